@@ -1,0 +1,54 @@
+"""Monotone finite differences for fully nonlinear elliptic PDEs on clouds, meshes and grids."""
+
+from .equations.bellman import Max, Min
+from .equations.conditions import Dirichlet, Neumann, Robin
+from .equations.eikonal import Eikonal
+from .equations.envelope import ConvexEnvelope
+from .equations.equation import Equation
+from .equations.infinity_laplace import InfinityLaplace
+from .equations.linear import Linear, Poisson
+from .equations.monge_ampere import MongeAmpere
+from .equations.obstacle import Obstacle
+from .equations.pucci import Pucci, PucciExtremal
+from .geometry.cloud import Cloud
+from .geometry.domains import Ball, Box, Domain, Implicit
+from .geometry.files import read
+from .geometry.polygon import Polygon
+from .solvers.solution import ConvergenceError, Solution
+from .solvers.solve import solve
+from .stencils.operators import Operators
+from .stencils.stencils import Stencils
+from .stencils.terms import Term
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Ball",
+    "Box",
+    "Cloud",
+    "ConvergenceError",
+    "ConvexEnvelope",
+    "Dirichlet",
+    "Domain",
+    "Eikonal",
+    "Equation",
+    "Implicit",
+    "InfinityLaplace",
+    "Linear",
+    "Max",
+    "Min",
+    "MongeAmpere",
+    "Neumann",
+    "Obstacle",
+    "Operators",
+    "Poisson",
+    "Polygon",
+    "Pucci",
+    "PucciExtremal",
+    "Robin",
+    "Solution",
+    "Stencils",
+    "Term",
+    "read",
+    "solve",
+]

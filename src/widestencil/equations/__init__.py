@@ -1,0 +1,1 @@
+"""The catalogue of equations, and boundary conditions."""

@@ -1,0 +1,121 @@
+"""Boundary conditions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .._checks import name_nodes, require
+from .._types import Data, Floats, Ints, Mask
+from ..geometry.cloud import Cloud
+from ..geometry.data import sample
+from ..geometry.sampling import lengths, nearest
+
+
+class Robin:
+    """a u + b ∂u/∂n = g, with n outward, and a and b not of opposite signs."""
+
+    def __init__(self, a: Data, b: Data, g: Data) -> None:
+        self.a, self.b, self.g = a, b, g
+
+
+class Dirichlet(Robin):
+    """u = g. Plain data passed as `boundary` mean the same."""
+
+    def __init__(self, g: Data) -> None:
+        super().__init__(1, 0, g)
+
+
+class Neumann(Robin):
+    """∂u/∂n = g, with n outward."""
+
+    def __init__(self, g: Data = 0) -> None:
+        super().__init__(0, 1, g)
+
+
+Boundary: TypeAlias = Data | Robin | Mapping[str, Data | Robin]
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """u = values at the nodes `fixed`, and a u + outward·∇u = g at the nodes `free`."""
+
+    fixed: Ints
+    values: Floats
+    free: Ints
+    a: Floats
+    outward: Floats
+    g: Floats
+
+
+def _by_condition(boundary: Boundary, cloud: Cloud) -> list[tuple[str, Robin, Ints]]:
+    """Each distinct condition, with a name for it and all of its nodes."""
+    if not isinstance(boundary, Mapping):
+        return [("boundary", _as_condition(boundary), cloud.boundary)]
+    for name in boundary:
+        if name not in cloud.groups:
+            known = ", ".join(map(repr, cloud.groups))
+            raise ValueError(f"boundary names the unknown group {name!r}; the groups are {known}")
+    found: dict[int, tuple[str, Robin, Ints]] = {}
+    for name, given in boundary.items():
+        before = found.pop(id(given), (name, given, cloud.boundary[:0]))[2]
+        found[id(given)] = f"boundary[{name!r}]", _as_condition(given), np.union1d(before, cloud.groups[name])
+    bare = np.setdiff1d(cloud.boundary, np.concatenate([cloud.boundary[:0], *(f[2] for f in found.values())]))
+    if len(bare):
+        missing = ", ".join(repr(k) for k, nodes in cloud.groups.items() if np.isin(nodes, bare).any())
+        raise ValueError(
+            f"boundary gives no condition at {name_nodes(cloud._names(bare))}; add one for {missing}"
+        )
+    return list(found.values())
+
+
+def _as_condition(given: Data | Robin) -> Robin:
+    return given if isinstance(given, Robin) else Dirichlet(given)
+
+
+def resolve(boundary: Boundary, cloud: Cloud, time: float | None) -> Conditions:
+    """Where groups meet, a Dirichlet condition wins (the last listed), and the others add up."""
+
+    def at(nodes: Ints, data: Data, name: str) -> Floats:
+        return np.broadcast_to(sample(cloud, nodes, data, name, time=time), len(nodes))
+
+    fixed, values = np.zeros(len(cloud), bool), np.zeros(len(cloud))
+    fluxes = []
+    for name, condition, nodes in reversed(_by_condition(boundary, cloud)):
+        nodes = nodes[~fixed[nodes]]
+        a, b = at(nodes, condition.a, f"{name}'s a"), at(nodes, condition.b, f"{name}'s b")
+        require(
+            (np.sign(a) * np.sign(b) >= 0) & ((a != 0) | (b != 0)),
+            cloud._names(nodes),
+            f"{name} has a and b of opposite signs, or both zero,",
+            "a Robin condition needs a >= 0 and b >= 0, and one of them positive",
+        )
+        held = nodes[b == 0]
+        fixed[held], values[held] = True, at(held, condition.g, name) / a[b == 0]
+        fluxes.append((name, condition, nodes[b != 0], a[b != 0], b[b != 0]))
+
+    free = cloud.boundary[~fixed[cloud.boundary]]
+    total_a, total_g, outward = np.zeros(len(free)), np.zeros(len(free)), np.zeros((len(free), cloud.dim))
+    shared = np.bincount(np.concatenate([flux[2] for flux in fluxes]), minlength=len(cloud)) > 1
+    for name, condition, nodes, a, b in fluxes:
+        open_ = ~fixed[nodes]
+        if open_.any():
+            place = np.searchsorted(free, nodes[open_])
+            total_a[place] += a[open_] / b[open_]
+            total_g[place] += at(nodes[open_], condition.g, name) / b[open_]
+            outward[place] += _own_normals(cloud, nodes[open_], shared)
+    size = lengths(outward)
+    require(size > 1e-6, cloud._names(free), "the normals cancel", "give a Dirichlet condition there")
+    return Conditions(
+        np.flatnonzero(fixed), values[fixed], free, total_a / size, outward / size[:, None], total_g / size
+    )
+
+
+def _own_normals(cloud: Cloud, nodes: Ints, shared: Mask) -> Floats:
+    """At a corner with another condition, a condition means the normal of its own side."""
+    normals, corner = cloud.normals[nodes], shared[nodes]
+    if corner.any() and not corner.all():
+        x = cloud.points[nodes]
+        normals[corner] = normals[~corner][nearest(x[~corner], x[corner], 1)[1][:, 0]]
+    return normals

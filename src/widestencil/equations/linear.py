@@ -1,0 +1,53 @@
+"""Linear equations."""
+
+import numpy as np
+
+from .._types import Data
+from ..stencils.operators import NOISE, Operator, Operators
+from .coefficients import non_negative
+from .equation import Equation
+
+
+class Linear(Equation):
+    """A : D²u + b·∇u − c u = f, with A symmetric and ⪰ 0, and c ≥ 0.
+
+    A may be degenerate or discontinuous, and a number stands for that multiple of the identity.
+    The drift b is upwinded.
+    """
+
+    def __init__(
+        self, A: Data | None = None, b: Data | None = None, c: Data | None = None, f: Data = 0
+    ) -> None:
+        self.A, self.b, self.c, self.f = A, b, c, f
+
+    def discretize(self, ops: Operators) -> Operator:
+        diffusion = drift = None
+        if self.A is not None:
+            given = self.A * np.eye(ops.dim) if isinstance(self.A, int | float) else self.A
+            diffusion = ops.sample(given, "A", (ops.dim, ops.dim))
+            skew = abs(diffusion - diffusion.transpose(0, 2, 1)).max(axis=(1, 2))
+            tolerance = 10 * NOISE * abs(diffusion).max(initial=0)
+            ops.require(skew <= tolerance, "A is not symmetric", "give (A + A.T) / 2")
+        if self.b is not None:
+            drift = ops.sample(self.b, "b", (ops.dim,))
+        derivatives, f = ops.linear(diffusion, drift), ops.sample(self.f, "f")
+        c = non_negative(ops, 0 if self.c is None else self.c, "c")
+        if c.any():
+            return lambda u: derivatives(u) - c * ops.value(u) - f
+        return lambda u: derivatives(u) - f
+
+    def _start(self, ops: Operators) -> None:
+        return None
+
+
+class Poisson(Equation):
+    """Δu = f."""
+
+    def __init__(self, f: Data = 0) -> None:
+        self.f = f
+
+    def discretize(self, ops: Operators) -> Operator:
+        return Linear(A=1, f=self.f).discretize(ops)
+
+    def _start(self, ops: Operators) -> None:
+        return None

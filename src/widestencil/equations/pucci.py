@@ -1,0 +1,42 @@
+"""Pucci's equations."""
+
+import numpy as np
+
+from .._checks import one_of
+from .._types import Data, Floats
+from ..stencils.operators import NOISE, Operator, Operators
+from ..stencils.terms import Term
+from .coefficients import checked_if_constant, non_negative, positive
+from .equation import Equation
+
+
+class Pucci(Equation):
+    """α Λ₊u + Λ₋u = f, where Λ± are the Hessian's extreme eigenvalues and α > 0."""
+
+    def __init__(self, alpha: Data, f: Data = 0) -> None:
+        self.alpha, self.f = checked_if_constant(alpha, "alpha"), f
+
+    def discretize(self, ops: Operators) -> Operator:
+        alpha, f = positive(ops, self.alpha, "alpha"), ops.sample(self.f, "f")
+
+        def operator(u: Floats) -> Term:
+            least, greatest = ops.eigenvalues(u)
+            return alpha * greatest + least - f
+
+        return operator
+
+
+class PucciExtremal(Equation):
+    """The max (or min) of A : D²u over low ⪯ A ⪯ high equals f, with 0 ≤ low ≤ high."""
+
+    def __init__(self, low: Data, high: Data, f: Data = 0, kind: str = "max") -> None:
+        self.low, self.high, self.f = low, checked_if_constant(high, "high"), f
+        self.kind = one_of(kind, "kind", ("max", "min"))
+
+    def discretize(self, ops: Operators) -> Operator:
+        low, high = non_negative(ops, self.low, "low"), positive(ops, self.high, "high")
+        ops.require(low <= high * (1 + NOISE), "low exceeds high", "give low <= high")
+        low, f = np.minimum(low, high), ops.sample(self.f, "f")
+        if self.kind == "max":
+            return lambda u: ops._extremal(u, low, high, 1) - f
+        return lambda u: ops._extremal(u, high, low, -1) - f

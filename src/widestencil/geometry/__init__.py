@@ -1,0 +1,1 @@
+"""Domains, clouds, boundaries and mesh files."""

@@ -1,0 +1,300 @@
+"""The nodes of a problem."""
+
+import copy
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _progress
+from .._checks import name_nodes, read_only, real_array, require
+from .._threads import interruptible
+from .._types import Floats, Ints
+from .cells import Skin, analyse, as_cells
+from .domains import Box, Domain
+from .fill import fill
+from .lattice import Lattice, make_lattice
+from .points import as_points, check_spread, first_copies
+from .regions import DomainRegion, Region, WalledRegion
+from .sampling import lengths, unit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+log = logging.getLogger("widestencil")
+
+
+class Cloud:
+    """Nodes in two or three dimensions, with a boundary in named groups.
+
+    Parameters
+    ----------
+    points
+        Shape ``(N, dim)``. Results are indexed in this order.
+    boundary
+        A mask, indices, or ``{name: either}``. Without names the group is ``"boundary"``.
+    cells
+        Node numbers of a mesh's cells, or a list of such arrays, one for each kind of cell. They
+        give the boundary, the normals and the holes. Boundary nodes that `boundary` leaves out
+        form the group ``"untagged"``.
+    normals
+        Shape ``(N, dim)``, outward. Only the boundary's rows are read.
+    """
+
+    _domain: Domain | None = None
+    _lattice: Lattice | None = None
+    _cells: list[Ints] | None = None
+    _skin: Skin | None = None
+    # For a mesh with seams or loose nodes: the node that stands for each node, or -1.
+    _twin: Ints | None = None
+    # For one rank's part of a distributed cloud: the nodes' numbers in the whole.
+    _numbers: Ints | None = None
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        boundary: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        *,
+        cells: ArrayLike | Sequence[ArrayLike] | None = None,
+        normals: ArrayLike | None = None,
+    ) -> None:
+        x = as_points(points)
+        blocks = None if cells is None else as_cells(cells, x)
+        check_spread(x)
+        groups = {} if boundary is None else as_groups(boundary, len(x))
+        if blocks is None:
+            _refuse_duplicates(x)
+        else:
+            groups = self._take_mesh(x, blocks, groups)
+        self._set(x, groups)
+        self._check_not_empty()
+        if normals is not None:
+            self._normals = self._spread(as_normals(normals, x.shape, self._boundary))
+
+    def _take_mesh(self, x: Floats, blocks: list[Ints], groups: dict[str, Ints]) -> dict[str, Ints]:
+        self._cells = blocks
+        twin, self._skin = interruptible(analyse, x, blocks)
+        if (twin != np.arange(len(x))).any():
+            self._twin = twin
+            groups = {name: np.setdiff1d(twin[nodes], [-1]) for name, nodes in groups.items()}
+            loose = (twin < 0).sum()
+            joined = (twin != np.arange(len(x))).sum() - loose
+            log.info("%d nodes are in no cell, and %d are copies on a seam", loose, joined)
+        return _with_rest(groups, np.unique(self._skin.facets))
+
+    def _set(self, points: Floats, groups: dict[str, Ints]) -> None:
+        self._points, self._groups = points, groups
+        marked = np.zeros(len(points), bool)
+        for nodes in groups.values():
+            marked[nodes] = True
+        live = True if self._twin is None else self._twin == np.arange(len(points))
+        self._boundary, self._interior = np.flatnonzero(marked), np.flatnonzero(~marked & live)
+
+    def _check_not_empty(self) -> None:
+        if not len(self._boundary):
+            raise ValueError(
+                "the cloud has no boundary nodes; pass boundary= (a mask or indices), or cells="
+            )
+        if not len(self._interior):
+            raise ValueError(
+                "the cloud has no interior nodes: every node is on the boundary; use a finer "
+                "spacing or mesh"
+            )
+
+    @classmethod
+    def _of_domain(cls, domain: Domain, points: Floats, sides: Mapping[str, Any]) -> "Cloud":
+        cloud = cls.__new__(cls)
+        cloud._domain = domain
+        cloud._set(points, {name: np.flatnonzero(mask) for name, mask in sides.items()})
+        return cloud
+
+    @classmethod
+    def _of_lattice(cls, lattice: Lattice) -> "Cloud":
+        cloud = cls._of_domain(Box(lattice.bounds), lattice.coordinates(), lattice.sides())
+        cloud._lattice = lattice
+        return cloud
+
+    @classmethod
+    def _of_fill(cls, domain: Domain, interior: Floats, boundary: Floats) -> "Cloud":
+        points = np.concatenate([interior, boundary])
+        if isinstance(domain, Box):
+            return cls._of_domain(domain, points, domain._sides(points))
+        return cls._of_domain(domain, points, {"boundary": np.arange(len(points)) >= len(interior)})
+
+    @classmethod
+    def grid(cls, bounds: ArrayLike, shape: ArrayLike, *, refine_boundary: int = 0) -> "Cloud":
+        """A regular grid, in C order, with the groups ``"xmin"``, ``"xmax"``, ``"ymin"``, …
+
+        Parameters
+        ----------
+        bounds
+            One ``(low, high)`` per axis.
+        shape
+            The number of nodes along each axis, edges included.
+        refine_boundary
+            Append boundary nodes wherever lattice directions up to this radius meet the boundary.
+        """
+        return cls._of_lattice(make_lattice(bounds, shape, refine_boundary))
+
+    @classmethod
+    def fill(
+        cls, domain: Domain, spacing: float | Callable[[Floats], ArrayLike], *, seed: int = 0
+    ) -> "Cloud":
+        """A well-spread cloud with one node per ``spacing**dim``, and a finer boundary.
+
+        `spacing` may be a function of an ``(n, dim)`` array. A `Box` gets the groups of a grid;
+        any other domain gets ``"boundary"``, which `with_groups` can divide.
+        """
+        with _progress.display():
+            cloud = cls._of_fill(domain, *fill(domain, spacing, seed))
+        cloud._check_not_empty()
+        return cloud
+
+    def with_groups(
+        self, groups: Mapping[str, ArrayLike | Callable[[Floats], ArrayLike]]
+    ) -> "Cloud":
+        """The same cloud, with its boundary divided anew.
+
+        Each group is a mask, indices, or a function that takes the boundary's points and returns
+        a mask. Boundary nodes left over form the group ``"untagged"``.
+        """
+        named = {}
+        for name, group in groups.items():
+            if callable(group):
+                picked = as_indices(group(self._points[self._boundary]), len(self._boundary), name)
+                named[name] = self._boundary[picked]
+            else:
+                named[name] = np.intersect1d(as_indices(group, len(self), name), self._boundary)
+            if not len(named[name]):
+                raise ValueError(f"group {name!r} holds no boundary node; check its selection")
+        cloud = copy.copy(self)
+        cloud._groups = _with_rest(named, self._boundary)
+        return cloud
+
+    @property
+    def points(self) -> Floats:
+        """The coordinates, shape ``(N, dim)``."""
+        return read_only(self._points.view())
+
+    @property
+    def dim(self) -> int:
+        """2 or 3."""
+        return int(self._points.shape[1])
+
+    @property
+    def interior(self) -> Ints:
+        """The indices of the nodes where the equation holds."""
+        return read_only(self._interior.view())
+
+    @property
+    def boundary(self) -> Ints:
+        """The indices of the nodes where boundary conditions hold."""
+        return read_only(self._boundary.view())
+
+    @property
+    def groups(self) -> Mapping[str, Ints]:
+        """The indices in each named part of the boundary. Parts may overlap."""
+        return MappingProxyType({k: read_only(v.view()) for k, v in self._groups.items()})
+
+    @property
+    def normals(self) -> Floats:
+        """Outward unit normals, shape ``(N, dim)``; zero away from the boundary."""
+        return read_only(self._normals.view())
+
+    @cached_property
+    def _normals(self) -> Floats:
+        return self._spread(self._region.normals())
+
+    def _spread(self, at_boundary: Floats) -> Floats:
+        full = np.zeros_like(self._points)
+        full[self._boundary] = at_boundary
+        return full
+
+    @cached_property
+    def _region(self) -> Region:
+        if self._domain is not None:
+            return DomainRegion(self._points, self._boundary, self._interior, self._domain)
+        return WalledRegion(self._points, self._boundary, self._interior, self._skin)
+
+    def _names(self, nodes: Ints) -> Ints:
+        """The numbers by which the user knows some nodes."""
+        return nodes if self._numbers is None else self._numbers[nodes]
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._domain is None:
+            return vars(self)
+        # The region stands in for the domain, whose function may not survive pickling.
+        return vars(self) | {"_region": self._region, "_normals": self._normals, "_domain": None}
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __repr__(self) -> str:
+        kind = "x".join(map(str, self._lattice.shape)) + " grid" if self._lattice else "cloud"
+        groups = ", ".join(f"{name} {len(nodes):,}" for name, nodes in self._groups.items())
+        idle = len(self) - len(self._interior) - len(self._boundary)
+        return (
+            f"{self.dim}D {kind} of {len(self):,} nodes: {len(self._interior):,} interior, "
+            f"{len(self._boundary):,} boundary ({groups})"
+            + (f", {idle:,} on seams or in no cell" if idle else "")
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the nodes, coloured by group. Needs the extra ``plot``."""
+        from .._plot import plot_nodes
+
+        return plot_nodes(self._points, {"interior": self._interior, **self._groups}, ax)
+
+
+def as_indices(selection: ArrayLike, size: int, name: str) -> Ints:
+    array = np.asarray(selection)
+    if array.dtype == bool:
+        if array.shape != (size,):
+            raise ValueError(f"the mask {name!r} must have shape ({size},), not {array.shape}")
+        return np.flatnonzero(array)
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"{name!r} must be a boolean mask or integer indices, not {array.dtype}")
+    if array.ndim > 1:
+        raise ValueError(f"the indices {name!r} must have shape (n,), not {array.shape}")
+    array = array.ravel()
+    inside = (array >= -size) & (array < size)
+    require(inside, array, f"{name!r} is out of range", f"the cloud has {size} nodes")
+    nodes = np.unique(array.astype(np.intp) % max(size, 1))
+    if len(array) == size > 2 and nodes.max() <= 1:
+        raise ValueError(f"{name!r} holds only 0 and 1; if it is a mask, convert it to bool")
+    return nodes
+
+
+def as_groups(boundary: ArrayLike | Mapping[str, ArrayLike], size: int) -> dict[str, Ints]:
+    named = boundary if isinstance(boundary, Mapping) else {"boundary": boundary}
+    return {name: as_indices(selection, size, name) for name, selection in named.items()}
+
+
+def as_normals(normals: ArrayLike, shape: tuple[int, ...], boundary: Ints) -> Floats:
+    array = real_array(normals, "normals")
+    if array.shape != shape:
+        raise ValueError(f"normals must have the points' shape {shape}, not {array.shape}")
+    size = lengths(array[boundary])
+    usable = (size > 0) & (size < np.inf)
+    require(usable, boundary, "normals are zero, NaN or infinite", "give each a direction")
+    return unit(array[boundary])
+
+
+def _with_rest(groups: dict[str, Ints], boundary: Ints) -> dict[str, Ints]:
+    rest = np.setdiff1d(boundary, np.concatenate([boundary[:0], *groups.values()]))
+    name = "untagged" if groups else "boundary"
+    return groups | {name: np.union1d(rest, groups.get(name, rest))} if len(rest) else groups
+
+
+def _refuse_duplicates(points: Floats) -> None:
+    first = first_copies(points)
+    copies = np.flatnonzero(first != np.arange(len(points)))
+    if len(copies):
+        raise ValueError(
+            f"points has duplicates: {name_nodes(copies)} at the place of "
+            f"{name_nodes(first[copies])}; keep one of each, or pass cells= to join a seam"
+        )

@@ -1,0 +1,69 @@
+"""Turn a constant, an array over the nodes, or a function into values at some nodes."""
+
+import inspect
+
+import numpy as np
+
+from .._checks import real_array, require
+from .._types import Data, Floats, Ints
+from .cloud import Cloud
+
+
+def depends_on_time(data: object) -> bool:
+    """Whether it is a function that needs two arguments, (x, t)."""
+    if not callable(data):
+        return False
+    try:
+        parameters = inspect.signature(data).parameters.values()
+    except ValueError:
+        return False
+    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) == 2
+
+
+def sample(
+    cloud: Cloud,
+    nodes: Ints,
+    data: Data,
+    name: str,
+    shape: tuple[int, ...] = (),
+    time: float | None = None,
+    infinite: bool = False,
+) -> Floats:
+    """Checked values of shape ``(len(nodes), *shape)``, or ``(1, *shape)`` for a constant."""
+    if not len(nodes):
+        return np.zeros((0, *shape))
+    if callable(data):
+        x = np.take(cloud.points, nodes, axis=0)
+        if depends_on_time(data) and time is None:
+            raise TypeError(f"{name} takes two arguments; give a function of one (n, dim) array")
+        values = real_array(data(x, time) if depends_on_time(data) else data(x), name)
+        if values.shape not in (shape, (len(nodes), *shape)):
+            raise ValueError(
+                f"{name} must return shape {(len(nodes), *shape)} for points of shape {x.shape}, "
+                f"not {values.shape}"
+            )
+    else:
+        values = real_array(data, name)
+        if values.shape != shape:
+            values = _over_nodes(cloud, nodes, values, name, shape)
+    values = values.reshape(-1, *shape)
+    usable = ~np.isnan(values) if infinite else np.isfinite(values)
+    if not usable.all():
+        usable = usable.reshape(len(values), -1).all(axis=1)
+        require(usable, cloud._names(nodes), f"{name} is NaN or infinite", "it must be finite")
+    return values
+
+
+def _over_nodes(cloud: Cloud, nodes: Ints, array: Floats, name: str, shape: tuple[int, ...]) -> Floats:
+    lattice = cloud._lattice
+    if lattice and array.shape == (*lattice.shape, *shape):
+        fault = f"{name} has the grid's shape, and so no value"
+        cure = "give a function or an array over all nodes when the boundary is refined"
+        require(nodes < lattice.size, nodes, fault, cure)
+        return array.reshape(-1, *shape)[nodes]
+    if array.shape != (len(cloud), *shape):
+        raise ValueError(
+            f"{name} has shape {array.shape}; give a constant of shape {shape}, an array over all "
+            f"nodes of shape {(len(cloud), *shape)}, or a function of the points"
+        )
+    return array[nodes]

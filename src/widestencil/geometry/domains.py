@@ -1,0 +1,310 @@
+"""Regions of space, each given by a signed distance that is negative inside."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import check_dimension, finite_array, positive_number, read_only, real_array
+from .._types import Floats, Mask
+from .sampling import Spacing, along_curve, along_segment, lengths, refine_cells, thin, unit
+
+# Steps of a march along a segment are at least this share of it.
+SHORTEST_STEP = 1e-3
+
+
+class Samples(NamedTuple):
+    """Points on a surface: its corners, its edges (3D only) and its smooth faces."""
+
+    corners: Floats
+    edges: Floats
+    faces: Floats
+
+
+def as_bounds(bounds: ArrayLike) -> Floats:
+    array = finite_array(bounds, "bounds")
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise ValueError(f"bounds must be one (low, high) pair per axis, not shape {array.shape}")
+    check_dimension(len(array), "bounds")
+    if not (array[:, 0] < array[:, 1]).all():
+        raise ValueError(f"bounds must have low < high on every axis, not {array.tolist()}")
+    return read_only(array.copy())
+
+
+class Domain(ABC):
+    """A region to fill with nodes. Combine domains with ``|``, ``&`` and ``-``."""
+
+    bounds: Floats
+    _convex = False
+    _knows_corners = True
+
+    @abstractmethod
+    def _distance(self, x: Floats) -> Floats:
+        """Negative inside, and never larger in size than the distance to the surface."""
+
+    @abstractmethod
+    def _surface(self, spacing: Spacing) -> Samples: ...
+
+    def _cuts(self, a: Floats, b: Floats) -> Floats | None:
+        """Every t at which a + t (b - a) may cross the surface, or None if that is unknown."""
+        return None
+
+    def __or__(self, other: "Domain") -> "Domain":
+        return _Combination(self, "|", other)
+
+    def __and__(self, other: "Domain") -> "Domain":
+        return _Combination(self, "&", other)
+
+    def __sub__(self, other: "Domain") -> "Domain":
+        return _Combination(self, "-", other)
+
+    @cached_property
+    def _tolerance(self) -> float:
+        """A point this close to the surface is on it."""
+        return float(1e-10 * np.ptp(self.bounds, axis=1).max() + 1e-15 * abs(self.bounds).max())
+
+    def _gradient(self, x: Floats, diagonals: bool = False) -> Floats:
+        """By differences. Those along the diagonals too give the mean normal at a corner."""
+        dim, step = x.shape[1], 1e3 * self._tolerance
+        probes = np.array(list(product((-1.0, 0.0, 1.0), repeat=dim)))
+        probes = probes[: len(probes) // 2] if diagonals else np.eye(dim)
+        rise = [self._distance(x + step * p) - self._distance(x - step * p) for p in probes]
+        return np.transpose(rise) @ np.linalg.pinv(2 * step * probes).T
+
+    def _project(self, x: Floats) -> Floats:
+        """Newton's method onto the surface."""
+        x, moving = x.copy(), np.arange(len(x))
+        longest = np.ptp(self.bounds, axis=1).max() / 4
+        for _ in range(20):
+            distance = self._distance(x[moving])
+            far = abs(distance) > 1e-3 * self._tolerance
+            moving = moving[far]
+            if not len(moving):
+                break
+            gradient = self._gradient(x[moving])
+            step = distance[far] / np.maximum(lengths(gradient), 1e-100)
+            x[moving] -= np.clip(step, -longest, longest)[:, None] * unit(gradient)
+        return x
+
+    def _on_surface(self, x: Floats) -> Mask:
+        return abs(self._distance(x)) <= self._tolerance
+
+    def _projected_faces(self, spacing: Spacing) -> Floats:
+        """Points on any surface, found from its distance alone."""
+        centre, width = refine_cells(
+            self.bounds,
+            spacing.times(0.7),
+            lambda x, radius: abs(self._distance(x)) <= radius,
+            len(self.bounds) - 1,
+        )
+        near = abs(self._distance(centre)) <= 0.7 * width * lengths(self._gradient(centre))
+        x = self._project(centre[near])
+        x = x[self._on_surface(x)]
+        rank = np.random.default_rng(0).random(len(x))
+        return x[thin(x, unit(self._gradient(x)), 0.7 * spacing(x), rank)]
+
+    def _leaves(self, a: Floats, b: Floats, from_surface: Mask) -> Mask:
+        """Whether each segment, with both ends in the domain, passes outside it."""
+        cuts = self._cuts(a, b)
+        if cuts is None:
+            return self._march(a, b)
+        cuts = np.sort(np.where((cuts > 1e-9) & (cuts < 1 - 1e-9), cuts, 1), axis=1)
+        ends = np.column_stack([np.zeros(len(a)), cuts, np.ones(len(a))])
+        doubtful = from_surface | (ends[:, 1] < 1)
+        segment, piece = np.nonzero((ends[:, :-1] < 1) & doubtful[:, None])
+        t = (ends[segment, piece] + ends[segment, piece + 1])[:, None] / 2
+        outside = self._distance(a[segment] + t * (b - a)[segment]) > 10 * self._tolerance
+        return np.bincount(segment[outside], minlength=len(a)) > 0
+
+    def _march(self, a: Floats, b: Floats) -> Mask:
+        """Step along each segment as far as the distance shows to be clear."""
+        leaves, live = np.zeros(len(a), bool), np.arange(len(a))
+        length = np.maximum(lengths(b - a), 1e-300)
+        t = np.full(len(a), SHORTEST_STEP / 2)
+        while len(live):
+            distance = self._distance(a[live] + t[:, None] * (b[live] - a[live]))
+            leaves[live] = distance > 10 * self._tolerance
+            t = t + np.maximum(-distance / length[live], SHORTEST_STEP)
+            going = (t < 1) & ~leaves[live]
+            live, t = live[going], t[going]
+        return leaves
+
+
+class Ball(Domain):
+    """The disc or ball of a given centre and radius."""
+
+    _convex = True
+
+    def __init__(self, center: ArrayLike, radius: float) -> None:
+        self.center = read_only(finite_array(center, "center").copy())
+        if self.center.ndim != 1:
+            raise ValueError(f"center must be one point, not shape {self.center.shape}")
+        check_dimension(len(self.center), "center")
+        self.radius = positive_number(radius, "radius")
+        self.bounds = as_bounds(self.center[:, None] + [-self.radius, self.radius])
+
+    def __repr__(self) -> str:
+        return f"Ball({self.center.tolist()}, {self.radius})"
+
+    def _distance(self, x: Floats) -> Floats:
+        return lengths(x - self.center) - self.radius
+
+    def _cuts(self, a: Floats, b: Floats) -> Floats:
+        square = np.maximum(lengths(b - a) ** 2, 1e-200)
+        middle = np.einsum("ni,ni->n", self.center - a, b - a) / square
+        miss = lengths(a + middle[:, None] * (b - a) - self.center)
+        half = np.sqrt(np.maximum(self.radius**2 - miss**2, 0) / square)
+        return np.where(half > 0, middle + np.outer([-1, 1], half), 1).T
+
+    def _circle(self, t: Floats) -> Floats:
+        angle = 2 * np.pi * t
+        return self.center + self.radius * np.column_stack([np.cos(angle), np.sin(angle)])
+
+    def _surface(self, spacing: Spacing) -> Samples:
+        none = np.empty((0, len(self.center)))
+        if len(self.center) == 2:
+            return Samples(none, none, along_curve(self._circle, 2 * np.pi * self.radius, spacing, 8))
+        # A spiral turning by the golden angle spreads points evenly.
+        count = max(20, int(4 * np.pi * (self.radius / (spacing.uniform or np.inf)) ** 2))
+        z = 1 - (2 * np.arange(count) + 1) / count
+        angle = np.pi * (3 - np.sqrt(5)) * np.arange(count)
+        ring = np.sqrt(1 - z**2)
+        spiral = np.column_stack([ring * np.cos(angle), ring * np.sin(angle), z])
+        graded = none if spacing.uniform else self._projected_faces(spacing)
+        return Samples(none, none, max(self.center + self.radius * spiral, graded, key=len))
+
+
+class Box(Domain):
+    """The rectangle or box with one ``(low, high)`` pair of bounds per axis."""
+
+    _convex = True
+
+    def __init__(self, bounds: ArrayLike) -> None:
+        self.bounds = as_bounds(bounds)
+
+    def __repr__(self) -> str:
+        return f"Box({self.bounds.tolist()})"
+
+    def _distance(self, x: Floats) -> Floats:
+        sides = [np.maximum(low - c, c - high) for c, (low, high) in zip(x.T, self.bounds)]
+        return np.max(sides, axis=0)
+
+    def _cuts(self, a: Floats, b: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return ((self.bounds - a[:, :, None]) / (b - a)[:, :, None]).reshape(len(a), -1)
+
+    def _sides(self, x: Floats) -> dict[str, Mask]:
+        return {
+            f"{letter}{end}": abs(column - value) <= self._tolerance
+            for letter, column, pair in zip("xyz", x.T, self.bounds)
+            for end, value in zip(("min", "max"), pair)
+        }
+
+    def _surface(self, spacing: Spacing) -> Samples:
+        corners = np.array(list(product(*self.bounds)))
+        ends = [(a, b) for a, b in combinations(corners, 2) if (a != b).sum() == 1]
+        edges = np.concatenate([along_segment(a, b, spacing) for a, b in ends])
+        if len(self.bounds) == 2:
+            return Samples(corners, edges[:0], edges)
+        if not spacing.uniform:
+            faces = self._projected_faces(spacing)
+            inward = np.minimum(faces - self.bounds[:, 0], self.bounds[:, 1] - faces)
+            return Samples(corners, edges, faces[np.median(inward, axis=1) > spacing(faces) / 2])
+        ticks = [along_segment(low[None], high[None], spacing)[:, 0] for low, high in self.bounds]
+        planes = [
+            np.stack(np.meshgrid(*ticks[:k], self.bounds[k], *ticks[k + 1 :]), -1).reshape(-1, 3)
+            for k in range(3)
+        ]
+        return Samples(corners, edges, np.concatenate(planes))
+
+
+class Implicit(Domain):
+    """The points within `bounds` where ``distance(x)`` is negative.
+
+    `distance` takes an ``(n, dim)`` array. It need not be a true distance, but must be
+    continuous, with a gradient that does not vanish on the surface.
+    """
+
+    _knows_corners = False
+
+    def __init__(self, distance: Callable[[Floats], ArrayLike], bounds: ArrayLike) -> None:
+        if not callable(distance):
+            raise TypeError(f"distance must be a function of an (n, dim) array, not {distance!r}")
+        self._function = distance
+        self._box = Box(bounds)
+        self.bounds = self._box.bounds
+        x = np.random.default_rng(0).uniform(*self.bounds.T, (4096, len(self.bounds)))
+        step = 1e3 * self._tolerance
+        rise = [self._level(x + step * e) - self._level(x - step * e) for e in np.eye(x.shape[1])]
+        self._steepest = float(lengths(np.transpose(rise)).max() / (2 * step))
+        if not self._steepest > 0:
+            raise ValueError("distance is flat; it must fall through zero at the boundary")
+
+    def __repr__(self) -> str:
+        return f"Implicit({self._function!r}, {self.bounds.tolist()})"
+
+    def _level(self, x: Floats) -> Floats:
+        values = real_array(self._function(x.copy()), "distance") if len(x) else np.empty(0)
+        if values.shape != (len(x),):
+            raise ValueError(f"distance must return shape ({len(x)},), not {values.shape}")
+        if not np.isfinite(values).all():
+            raise ValueError(f"distance is not finite at {x[~np.isfinite(values)][0].tolist()}")
+        return values
+
+    def _distance(self, x: Floats) -> Floats:
+        return np.maximum(self._level(x) / self._steepest, self._box._distance(x))
+
+    def _surface(self, spacing: Spacing) -> Samples:
+        faces = self._projected_faces(spacing)
+        return Samples(faces[:0], faces[:0], faces)
+
+
+class _Combination(Domain):
+    _knows_corners = False
+
+    def __init__(self, first: Domain, operation: str, second: Domain) -> None:
+        if not isinstance(second, Domain):
+            raise TypeError(f"a domain combines only with another domain, not with {second!r}")
+        if len(first.bounds) != len(second.bounds):
+            raise ValueError("cannot combine a domain of dimension 2 with one of dimension 3")
+        self._parts, self._operation = (first, second), operation
+        self._convex = operation == "&" and first._convex and second._convex
+        low, high = np.sort([first.bounds, second.bounds], axis=0)
+        self.bounds = {
+            "|": np.column_stack([low[:, 0], high[:, 1]]),
+            "&": np.column_stack([high[:, 0], low[:, 1]]),
+            "-": first.bounds,
+        }[operation]
+        if (self.bounds[:, 0] >= self.bounds[:, 1]).any():
+            raise ValueError(f"the domain {self} is empty: its parts do not overlap")
+
+    def __repr__(self) -> str:
+        return f"({self._parts[0]} {self._operation} {self._parts[1]})"
+
+    def _distance(self, x: Floats) -> Floats:
+        first, second = (part._distance(x) for part in self._parts)
+        if self._operation == "|":
+            return np.minimum(first, second)
+        return np.maximum(first, second if self._operation == "&" else -second)
+
+    def _cuts(self, a: Floats, b: Floats) -> Floats | None:
+        first, second = (part._cuts(a, b) for part in self._parts)
+        return None if first is None or second is None else np.hstack([first, second])
+
+    def _on_surface(self, x: Floats) -> Mask:
+        # Where the parts' surfaces coincide the distance can be zero with one side missing.
+        on = super()._on_surface(x)
+        shared = np.flatnonzero(on & (abs(self._parts[1]._distance(x)) <= self._tolerance))
+        probes = unit(np.random.default_rng(0).normal(size=(96, x.shape[1])))
+        around = x[shared, None] + 1e4 * self._tolerance * probes
+        distance = self._distance(around.reshape(-1, x.shape[1])).reshape(-1, len(probes))
+        on[shared] = (distance > 0).any(axis=1) & (distance < 0).any(axis=1)
+        return on
+
+    def _surface(self, spacing: Spacing) -> Samples:
+        pooled = map(np.concatenate, zip(*(part._surface(spacing) for part in self._parts)))
+        return Samples(*(x[self._on_surface(x)] for x in pooled))

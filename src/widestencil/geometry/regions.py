@@ -1,0 +1,216 @@
+"""What a cloud knows of the space that it fills: what hides what, and which way is out."""
+
+import pickle
+from abc import ABC, abstractmethod
+from functools import cached_property
+from itertools import combinations
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from scipy.spatial import Delaunay, QhullError
+
+from .._checks import name_nodes, warn
+from .._threads import interruptible, spans
+from .._types import Floats, Ints, Mask
+from .cells import Skin
+from .domains import Domain
+from .points import Hull, extent, normalise
+from .sampling import lengths, nearest, unit
+
+# A boundary node is seen, and sees, from this share of the way into its cells. That tells the
+# two faces of a slit apart.
+NUDGE = 1e-3
+
+
+class Region(ABC):
+    """The region filled by `points`, of which `boundary` and `interior` are indices."""
+
+    convex: bool
+
+    def __init__(self, points: Floats, boundary: Ints, interior: Ints) -> None:
+        self.points, self.boundary, self.interior = points, boundary, interior
+        self.anchors = points
+
+    @abstractmethod
+    def normals(self) -> Floats:
+        """Outward, at the boundary nodes."""
+
+    @abstractmethod
+    def blocked(self, kernels: ModuleType, origins: Floats, start: Ints, nodes: Ints) -> Mask:
+        """Whether each of ``nodes[start[i]:start[i + 1]]`` is hidden from ``origins[i]``."""
+
+    @abstractmethod
+    def contains(self, kernels: ModuleType, x: Floats) -> Mask: ...
+
+
+class DomainRegion(Region):
+    def __init__(self, points: Floats, boundary: Ints, interior: Ints, domain: Domain) -> None:
+        super().__init__(points, boundary, interior)
+        self.domain, self.convex = domain, domain._convex
+
+    def normals(self) -> Floats:
+        return unit(self.domain._gradient(self.points[self.boundary], diagonals=True))
+
+    def blocked(self, kernels: ModuleType, origins: Floats, start: Ints, nodes: Ints) -> Mask:
+        source = np.repeat(np.arange(len(origins)), np.diff(start))
+        return self._leaves(origins, source, self.points[nodes])
+
+    def _leaves(self, origins: Floats, source: Ints, targets: Floats) -> Mask:
+        depth, origins = -self.domain._distance(origins)[source], origins[source]
+        hidden = np.zeros(len(source), bool)
+        near = np.flatnonzero(lengths(targets - origins) > depth)
+        for lo, hi in spans(len(near), 1 << 14):
+            k = near[lo:hi]
+            on_surface = depth[k] < 10 * self.domain._tolerance
+            hidden[k] = self.domain._leaves(origins[k], targets[k], on_surface)
+        return hidden
+
+    def contains(self, kernels: ModuleType, x: Floats) -> Mask:
+        return self.domain._distance(x) <= 10 * self.domain._tolerance
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        try:
+            pickle.dumps(self.domain)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            # A lambda cannot be stored, so store the walls of the simplices that lie inside.
+            simplices, beyond = triangulate(self.points)
+            inside = self.domain._distance(self.points[simplices].mean(axis=1)) < 0
+            for a, b in combinations(simplices.T, 2):
+                inside &= ~self._leaves(self.points, a, self.points[b])
+            skin = _skin(self.points, simplices, inside[:, None] & ~np.append(inside, False)[beyond])
+            return WalledRegion, (self.points, self.boundary, self.interior, skin)
+        return super().__reduce_ex__(protocol)
+
+
+class WalledRegion(Region):
+    """A region bounded by facets: those of a mesh, or else ones inferred from the points."""
+
+    def __init__(self, points: Floats, boundary: Ints, interior: Ints, skin: Skin | None) -> None:
+        super().__init__(points, boundary, interior)
+        self.hull = Hull(points[boundary])
+        self.on_hull = np.zeros(len(points), bool)
+        self.on_hull[boundary] = self.hull.touching()
+        self.convex = bool(self.on_hull[boundary].all())
+        if skin is not None and not self.convex:
+            self.anchors = points + NUDGE * self._at_nodes(skin, mean=True)
+        elif not self.convex:
+            skin = self._infer()
+        self.skin = skin
+
+    def _at_nodes(self, skin: Skin, mean: bool) -> Floats:
+        """At each node, the mean way into its cells, or else the sum of its facets' normals."""
+        corners = self.points[skin.facets]
+        total, count = np.zeros_like(self.points), np.zeros(len(self.points))
+        for k, nodes in enumerate(skin.facets.T):
+            inward = skin.inside - corners[:, k]
+            np.add.at(total, nodes, inward if mean else _weighted_normal(corners, k, inward))
+            np.add.at(count, nodes, 1)
+        return total / np.maximum(count, 1)[:, None] if mean else total
+
+    def _infer(self) -> Skin:
+        """Take for walls the Delaunay facets that have only boundary nodes and face the interior."""
+        simplices, beyond = triangulate(self.points)
+        marked = np.isin(simplices, self.boundary)
+        inside = ~marked.all(axis=1)
+        reached = np.bincount(simplices[inside].ravel(), minlength=len(self.points)) > 0
+        # The simplex in a convex corner has only boundary nodes, one of them in no other.
+        corner = (~reached[simplices] & self.on_hull[simplices]).any(axis=1)
+        inside |= corner
+        inside_beyond = np.append(inside, False)[beyond]
+        wall = (marked.sum(axis=1, keepdims=True) - marked == self.points.shape[1]) & inside[:, None]
+        wall &= ~(inside_beyond & (corner[:, None] | corner[beyond]))
+        skin = _skin(self.points, simplices, wall)
+
+        # A node beside an open space is clear. One among interior nodes may be anything.
+        gaps = self.points[simplices[~inside]]
+        width = lengths(gaps - gaps.mean(axis=1, keepdims=True)).max(axis=1)
+        depth = nearest(self.points[self.interior], gaps.mean(axis=1), 2)[0][:, -1]
+        open_space = simplices[~inside][depth > 0.5 * width]
+        unclear = np.setdiff1d(self.boundary[~self.on_hull[self.boundary]], open_space)
+        if len(unclear):
+            warn(
+                f"the domain's shape is ambiguous at boundary {name_nodes(unclear)}: interior nodes "
+                "lie on all sides, so stencils may cross a slot or slit there. Pass cells=, or use "
+                "Cloud.fill or ws.read, to settle it"
+            )
+        return skin
+
+    @cached_property
+    def walls(self) -> tuple[Floats, Floats, Floats]:
+        """The corners of the facets that can hide something, and the box round each."""
+        assert self.skin is not None
+        corners = self.points[self.skin.facets[~self.on_hull[self.skin.facets].all(axis=1)]]
+        return corners, corners.min(axis=1), corners.max(axis=1)
+
+    def normals(self) -> Floats:
+        if self.skin is not None:
+            normals = self._at_nodes(self.skin, mean=False)
+        else:
+            facets = self.boundary[self.hull.facets]
+            inside = self.points[facets[:, 0]] - self.hull.facet_normals * self.hull.width
+            normals = self._at_nodes(Skin(facets, inside), mean=False)
+            faces = self.hull.flat_faces()
+            for _, members in faces:
+                normals[self.boundary[np.setdiff1d(members, self.hull.vertices)]] = 0
+            for normal, members in faces:
+                normals[self.boundary[np.setdiff1d(members, self.hull.vertices)]] += normal
+        normals = unit(normals[self.boundary])
+        lost = np.flatnonzero(lengths(normals) == 0)
+        if len(lost):
+            x = self.points[self.boundary[lost]]
+            inner = self.points[self.interior]
+            normals[lost] = unit(x - inner[nearest(inner, x, 1)[1][:, 0]])
+        return normals
+
+    def blocked(self, kernels: ModuleType, origins: Floats, start: Ints, nodes: Ints) -> Mask:
+        if not len(nodes):
+            return np.zeros(0, bool)
+        corners, low, high = self.walls
+        targets = self.anchors[nodes]
+        least, most = extent(np.concatenate([origins, targets]))
+        near = ((high >= least) & (low <= most)).all(axis=1)
+        return kernels.blocked(corners[near], origins, start, targets)
+
+    def contains(self, kernels: ModuleType, x: Floats) -> Mask:
+        # A curved boundary bulges a little past its facets, so test from a step further in.
+        inner = self.points[self.interior]
+        around = nearest(inner, x, 2 * x.shape[1])[1]
+        x = x + 0.1 * (inner[around[:, 0]] - x)
+        inside = self.hull.height(x) <= 0
+        if not self.convex:
+            order = np.argsort(around[:, 0])
+            for lo, hi in spans(len(x), 2048):
+                k = order[lo:hi]
+                start = np.arange(len(k) + 1, dtype=np.int64) * around.shape[1]
+                hidden = self.blocked(kernels, x[k], start, self.interior[around[k].ravel()])
+                inside[k] &= ~hidden.reshape(len(k), -1).all(axis=1)
+        return inside
+
+
+def _weighted_normal(corners: Floats, k: int, inward: Floats) -> Floats:
+    """Facets' outward normals, weighted for their corner k: exact on circles and on boxes."""
+    a = corners[:, k - 1] - corners[:, k]
+    if corners.shape[1] == 2:
+        normal = a[:, ::-1] * [1, -1] / np.maximum(lengths(a) ** 2, 1e-300)[:, None]
+    else:
+        b = corners[:, k - 2] - corners[:, k]
+        angle = np.arctan2(lengths(np.cross(a, b)), np.einsum("ni,ni->n", a, b))
+        normal = unit(np.cross(a, b)) * angle[:, None]
+    return -np.sign(np.einsum("ni,ni->n", normal, inward))[:, None] * normal
+
+
+def triangulate(points: Floats) -> tuple[Ints, Ints]:
+    """Delaunay's simplices, and the simplex across from each corner (-1 outside)."""
+    try:
+        mesh = interruptible(Delaunay, normalise(points))
+    except QhullError:
+        raise ValueError("the domain's shape cannot be inferred from the points; pass cells=") from None
+    return mesh.simplices, mesh.neighbors
+
+
+def _skin(points: Floats, simplices: Ints, chosen: Mask) -> Skin:
+    """The facets across from the chosen corners."""
+    simplex, corner = np.nonzero(chosen)
+    others = (corner[:, None] + np.arange(1, simplices.shape[1])) % simplices.shape[1]
+    return Skin(simplices[simplex[:, None], others], points[simplices[simplex]].mean(axis=1))

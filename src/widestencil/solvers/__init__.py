@@ -1,0 +1,1 @@
+"""Newton, Euler, the linear solves and the filter."""

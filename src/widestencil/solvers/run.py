@@ -1,0 +1,132 @@
+"""One solve, from a first guess to a checked solution."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._checks import name_nodes, one_of, positive_number, require, whole_number
+from .._progress import report
+from .._types import Floats
+from ..stencils.interpolation import fill_loose
+from .iteration import METHODS
+from .solution import ConvergenceError, Solution
+from .system import Equations, State, System
+
+log = logging.getLogger("widestencil")
+
+NEWTON_STEPS = 300
+
+
+@dataclass(frozen=True)
+class Settings:
+    order: int | None
+    method: str
+    tol: float
+    max_iter: int | None
+    callback: Callable[[Solution], object] | None = None
+
+    def __post_init__(self) -> None:
+        one_of(self.order, "order", (None, 2, 4))
+        one_of(self.method, "method", METHODS)
+        positive_number(self.tol, "tol")
+        if self.max_iter is not None:
+            whole_number(self.max_iter, "max_iter", 0)
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be a function of a Solution, not {self.callback!r}")
+        if self.order and self.method == "euler":
+            raise ValueError('the accurate scheme has no CFL bound; drop order= or method="euler"')
+
+
+class Run:
+    """Iterates on a system, and keeps the record."""
+
+    def __init__(self, system: System, settings: Settings) -> None:
+        self.system, self.settings = system, settings
+        self.history: list[float] = []
+        euler = settings.method == "euler"
+        default = int(1000 + 2000 * system.stiffness) if euler else NEWTON_STEPS
+        self.limit = default if settings.max_iter is None else settings.max_iter
+
+    def guess(self, start: Equations, u: Floats, rtol: float) -> Floats:
+        """Solve a linear equation roughly, to start from."""
+        change = self.system.newton_step(self.system.evaluate(start, u), rtol)
+        return self.system.moved(u, change[0]) if change else u
+
+    def record(self, state: State) -> bool:
+        """Note an iterate. Return whether another may follow."""
+        self.history.append(state.residual)
+        steps = len(self.history) - 1
+        log.debug("iteration %d: residual %.2e", steps, state.residual)
+        report(f"iteration {steps}, residual {state.residual:.1e}")
+        if steps and self.settings.callback:
+            self.settings.callback(self.solution(state))
+        return steps < self.limit
+
+    def converge(self, equations: Equations, u: Floats) -> State:
+        """Solve monotone equations, or raise."""
+        system, tol = self.system, self.settings.tol
+        state = system.evaluate(equations, u)
+        if not np.isfinite(state.merit):
+            nodes = system.layout.names(system.layout.nodes)
+            self.check(np.isfinite(state.terms[0].value), nodes, "F is NaN or infinite", "check the data, or give initial=")
+        going = len(self.history) <= self.limit if self.history else self.record(state)
+        best = state.largest, state.u, state.constant
+        iterates = METHODS[self.settings.method](system, equations, state, tol)
+        while going and not state.converged(tol):
+            following = next(iterates, None)
+            if following is None:
+                break
+            state = following
+            going = self.record(state)
+            best = min(best, (state.largest, state.u, state.constant), key=lambda kept: kept[0])
+        if state.converged(tol):
+            self._refuse_vacuous(state)
+            return state
+        state = system.evaluate(equations, *best[1:])
+        self._refuse_vacuous(state)
+        cure = "raise max_iter" if not going else 'use method="newton-euler", or a better initial='
+        raise ConvergenceError(
+            f"no convergence after {len(self.history) - 1} iterations: the residual is "
+            f"{state.residual:.1e}, and tol is {tol:.1e}{self._worst(state)}; {cure}, and check that "
+            "the problem has a solution. The best iterate is this error's .solution",
+            self.solution(state),
+        )
+
+    check = staticmethod(require)
+
+    def _worst(self, state: State) -> str:
+        worst = self.system.free[abs(state.defect) == state.largest]
+        return f" (worst at {name_nodes(self.system.layout.names(worst))})" if len(worst) else ""
+
+    def _refuse_vacuous(self, state: State) -> None:
+        layout, term = self.system.layout, state.terms[0]
+        involved = term._diagonal() != 0
+        if not involved.all():
+            involved |= np.not_equal(term._bound(), 0)
+        self.check(
+            involved,
+            layout.names(layout.nodes),
+            "the equation does not involve u",
+            "give it diffusion, drift or decay there",
+        )
+
+    def solution(self, state: State, **more: object) -> Solution:
+        layout = self.system.layout
+        u = layout.scatter(slice(None), state.u)
+        if self.system.floats(state):
+            u -= self.system.mean(state.u[self.system.free])
+        fill_loose(layout, u)
+        branches = np.array(state.terms[0]._choices, np.intc).reshape(-1, len(layout.nodes)).T
+        solution = Solution(
+            u,
+            state.residual,
+            max(0, len(self.history) - 1),
+            np.array(self.history),
+            layout.scatter(layout.nodes, branches, -1),
+            _layout=layout,
+            _order=self.settings.order,
+            constant=state.constant,
+        )
+        return replace(solution, **more)  # type: ignore[arg-type]

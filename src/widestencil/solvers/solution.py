@@ -1,0 +1,140 @@
+"""What a solve returns."""
+
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import finite_array
+from .._types import Floats, Ints
+from ..geometry.cloud import Cloud
+from ..geometry.export import save
+from ..stencils.interpolation import gradient, interpolate
+from ..stencils.layout import Layout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A solution, and how it was reached.
+
+    Attributes
+    ----------
+    u
+        The value at each node, in the cloud's order.
+    residual
+        The largest residual, scaled to estimate the iteration's error as a share of u's range.
+    iterations
+        Newton steps and Euler phases; for ``method="euler"``, single steps.
+    history
+        The residual of the first guess, and after each iteration.
+    accurate_fraction
+        The share of the unknowns where the accurate equation holds; 0 for the monotone scheme.
+    filter_width
+        The ε within which the monotone equation holds at each node; None for the monotone scheme.
+    constant
+        Where u is fixed only up to a constant, it has mean zero and solves F[u] = constant.
+    choices
+        The active branch of each nested `Max`, `Min` or `Obstacle`, outermost first, with shape
+        ``(N, depth)``. It is −1 on the boundary and where the active branch nests no deeper.
+    time
+        The time, for a solution from `evolve`.
+    """
+
+    u: Floats
+    residual: float
+    iterations: int
+    history: Floats
+    choices: Ints
+    _layout: Layout = field(kw_only=True)
+    _order: int | None = None
+    accurate_fraction: float = 0.0
+    filter_width: Floats | None = None
+    constant: float = 0.0
+    time: float | None = None
+
+    @property
+    def cloud(self) -> Cloud:
+        """The nodes."""
+        return self._layout.cloud
+
+    @property
+    def choice(self) -> Ints:
+        """The active branch of the outermost `Max`, `Min` or `Obstacle`: the optimal control."""
+        if not self.choices.shape[1]:
+            raise AttributeError("this equation has no Max, Min or Obstacle, and so no choice")
+        return self.choices[:, 0]
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """Interpolate at points of shape ``(..., dim)``. Outside the domain the value is NaN."""
+        points, dim = finite_array(x, "x"), self.cloud.dim
+        if points.shape[-1:] != (dim,):
+            raise ValueError(f"x must have shape (n, {dim}), not {points.shape}")
+        values = interpolate(self._layout, self.u, points.reshape(-1, dim), self._order)
+        return values.reshape(points.shape[:-1])
+
+    def gradient(self) -> Floats:
+        """∇u at every node, shape ``(N, dim)``."""
+        return gradient(self._layout, self.u, self._order or 2)
+
+    def as_grid(self) -> Floats:
+        """u as an array of the grid's shape, without the nodes of a refined boundary."""
+        lattice = self.cloud._lattice
+        if lattice is None:
+            raise ValueError("as_grid needs a Cloud.grid; on a cloud, interpolate with solution(x)")
+        return self.u[: lattice.size].reshape(lattice.shape)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a ``.vtu``, ``.xdmf`` or ``.npz`` file. An existing one is replaced whole or not at all."""
+        save(path, self.cloud, self._fields(), self._layout.kernels)
+
+    def _fields(self) -> dict[str, Any]:
+        return {"u": self.u} | ({"choice": self.choice} if self.choices.shape[1] else {})
+
+    def plot(
+        self, ax: "Axes | None" = None, *, axis: int = 2, at: float | None = None, **style: Any
+    ) -> "Axes":
+        """Draw u in colour, with holes left empty. Needs the extra ``plot``.
+
+        In 3D it draws the slice where coordinate `axis` equals `at`, by default the middle one.
+        `style` goes to Matplotlib.
+        """
+        from .. import _plot
+        from ..geometry.export import simplices
+
+        if self.cloud.dim == 3:
+            return _plot.plot_slice(self.cloud.points, self, axis, at, ax, style)
+        return _plot.plot_values(self.cloud.points, simplices(self.cloud, self._layout.kernels), self.u, ax, style)
+
+    def plot_history(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the residual against the iteration. Needs the extra ``plot``."""
+        from .._plot import plot_history
+
+        return plot_history(self.history, ax)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Solution on a {self.cloud}" + ("" if self.time is None else f" at t = {self.time:g}"),
+            f"  u from {np.nanmin(self.u):.6g} to {np.nanmax(self.u):.6g}",
+            f"  residual {self.residual:.1e} after {self.iterations} iterations",
+        ]
+        if self._order:
+            lines.append(f"  order {self._order} at {self.accurate_fraction:.1%} of the unknowns")
+        if self.constant:
+            lines.append(f"  mean zero, with F = {self.constant:.3g}")
+        return "\n".join(lines)
+
+
+class ConvergenceError(RuntimeError):
+    """The iteration did not converge. `solution` is its best iterate."""
+
+    def __init__(self, message: str, solution: Solution) -> None:
+        super().__init__(message)
+        self.solution = solution
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.args[0], self.solution)

@@ -1,0 +1,1 @@
+"""Search radii, preprocessing and the schemes."""

@@ -1,0 +1,107 @@
+"""Accurate derivatives, which are not monotone: splines on clouds, differences on grids."""
+
+from dataclasses import dataclass
+from itertools import product
+from math import factorial
+
+import numpy as np
+
+from .._types import Floats, Ints, Mask
+from ..geometry.lattice import Lattice
+from ..geometry.sampling import lengths
+from .layout import Layout
+from .terms import Rows, stack_rows
+
+# By dimension and degree: a little over twice the number of monomials.
+NODES_PER_STENCIL = {(2, 1): 6, (2, 2): 15, (2, 4): 35, (3, 1): 10, (3, 2): 27, (3, 4): 75}
+# Weights this large, in units of the stencil's radius, come from a nearly singular system.
+UNSTABLE = 1e5
+
+Derivative = tuple[int, int]  # two axes, where -1 is none
+VALUE: Derivative = (-1, -1)
+
+
+@dataclass(frozen=True)
+class Weights:
+    rows: dict[Derivative, Rows]
+    usable: Mask
+
+
+def gradient_of(dim: int) -> list[Derivative]:
+    return [(a, -1) for a in range(dim)]
+
+
+def hessian_of(dim: int) -> list[Derivative]:
+    return [(a, b) for a in range(dim) for b in range(a, dim)]
+
+
+def spline_weights(
+    layout: Layout, v: Floats, seen: Ints, degree: int, wanted: list[Derivative]
+) -> tuple[Floats, Mask]:
+    """Weights for the vectors v, shape (wanted, rows, vectors), and the rows where they are sound."""
+    powers = [p for p in product(range(degree + 1), repeat=layout.dim) if sum(p) <= degree]
+    size = np.maximum(lengths(v).max(axis=1), 1e-300)[:, None]
+    weights = layout.kernels.spline_weights(
+        v / size[..., None], seen, np.array(powers, np.intc), np.array(wanted, np.intc)
+    )
+    usable = np.einsum("dnk->n", abs(weights)) < UNSTABLE
+    weights[:, ~usable] = 0
+    for block, (a, b) in zip(weights, wanted):
+        block /= size ** ((a >= 0) + (b >= 0))
+    return weights, usable
+
+
+def accurate_weights(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
+    if layout.lattice is None:
+        return _on_cloud(layout, nodes, order, wanted)
+    regular = nodes < layout.lattice.size
+    rows = {d: _on_lattice(layout.lattice, nodes[regular], order, d) for d in wanted}
+    if regular.all():
+        return Weights(rows, regular)
+    extra = _on_cloud(layout, nodes[~regular], order, wanted)
+    where = np.flatnonzero(regular), np.flatnonzero(~regular)
+    regular[where[1]] = extra.usable
+    joined = {d: stack_rows(len(nodes), nodes, list(zip(where, (rows[d], extra.rows[d])))) for d in wanted}
+    return Weights(joined, regular)
+
+
+def _on_cloud(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
+    count = NODES_PER_STENCIL[layout.dim, order]
+    columns = np.empty((len(nodes), count - 1), np.intc)
+    weights, usable = np.empty((len(wanted), *columns.shape)), np.empty(len(nodes), bool)
+    layout.tree, layout.cloud._region  # noqa: B018  (build them before the threads ask)
+
+    def task(lo: int, hi: int) -> None:
+        found, seen, v = layout.around(nodes[lo:hi], count)
+        block, usable[lo:hi] = spline_weights(layout, v, seen, order, wanted)
+        # The node's own weight is implied by the others.
+        columns[lo:hi], weights[:, lo:hi] = found[:, 1:], block[..., 1:]
+
+    layout.building("accurate stencils", task, len(nodes), count**2 / 2)
+    return Weights({d: Rows(columns, block) for d, block in zip(wanted, weights)}, usable)
+
+
+def _differences(count: int, derivative: int, order: int) -> tuple[Ints, Floats]:
+    """Offsets and weights at each index of an axis: centred where they fit, shifted at the ends."""
+    index, half = np.arange(count), order // 2
+    width = min(count, order + 1)
+    offsets = np.clip(index - half, 0, count - width)[:, None] + np.arange(width) - index[:, None]
+    moments = np.zeros((count, width, 1))
+    moments[:, derivative] = factorial(derivative)
+    weights = np.linalg.solve(offsets[:, None] ** np.arange(width)[:, None] * 1.0, moments)[..., 0]
+    return offsets, np.where(abs(weights) < 1e-12, 0, weights)
+
+
+def _on_lattice(lattice: Lattice, nodes: Ints, order: int, derivative: Derivative) -> Rows:
+    index = np.unravel_index(nodes, lattice.shape)
+    columns, weights = nodes[:, None], np.ones((len(nodes), 1))
+    for axis in sorted(set(derivative) - {-1}):
+        times = derivative.count(axis)
+        offsets, line = _differences(lattice.whole[axis], times, order)
+        at = index[axis] + lattice.corner[axis]
+        jumps = (offsets * lattice.strides[axis]).astype(np.intc)[at]
+        width = columns.shape[1] * jumps.shape[1]
+        columns = (columns[..., None] + jumps[:, None]).reshape(-1, width)
+        weights = (weights[..., None] * (line / lattice.step[axis] ** times)[at, None]).reshape(-1, width)
+    weights[columns == nodes[:, None]] = 0
+    return Rows(columns, weights)

@@ -1,0 +1,178 @@
+"""A cloud as the kernels see it: reordered, centred, and tied to a backend."""
+
+from collections.abc import Callable
+from functools import cached_property
+from types import ModuleType
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .. import _backend
+from .._progress import report
+from .._threads import interruptible, run, spans
+from .._types import Floats, Ints, Mask
+from ..geometry.cloud import Cloud
+from ..geometry.points import extent
+
+Result = TypeVar("Result")
+
+BALL_VOLUME = {2: np.pi, 3: 4 * np.pi / 3}
+# The local spacing is read from the distance to this many neighbours: a ball of two spacings.
+SPACING_RANK = {2: 12, 3: 32}
+
+
+class Layout:
+    """Nodes here are numbered in k-d order, or in C order on a grid; `order` gives the cloud's
+    number of each. Rows are the interior nodes, `nodes`, or those of them that `owned` marks."""
+
+    def __init__(self, cloud: Cloud, backend: str, workers: int, owned: Mask | None = None) -> None:
+        self.cloud, self.backend, self.workers = cloud, backend, workers
+        self.dim, self.lattice = cloud.dim, cloud._lattice
+        arrange = self.kernels.arrange
+        if self.lattice:
+            self.order = np.arange(len(cloud), dtype=np.intc)
+            self.points = self.lattice.coordinates(from_corner=True)
+        else:
+            self.order = np.concatenate([cloud.interior, cloud.boundary]).astype(np.intc)
+            self.points = np.take(cloud.points, self.order, axis=0)
+            self.points -= np.mean(extent(self.points), axis=0)
+            # Halve level by level while the parts are large, so that threads can share them.
+            size = 1 << (len(self.order) - 1).bit_length()
+            while size:
+                leaf = size // 2 if size > 8192 else 0
+                run(
+                    lambda span, leaf=leaf: arrange(self.points, self.order, leaf or 4, *span),  # type: ignore[misc]
+                    spans(len(self.order), size),
+                    workers,
+                )
+                size = leaf
+        marked = np.zeros(len(cloud), np.uint8)
+        marked[cloud.boundary] = 1
+        self.boundary = marked if self.lattice else marked[self.order]
+        self.owned = None if owned is None else owned[self.order]
+        rows = self.boundary == 0 if self.owned is None else (self.boundary == 0) & self.owned
+        self.nodes = np.flatnonzero(rows).astype(np.intc)
+
+    @property
+    def kernels(self) -> ModuleType:
+        return _backend.load(self.backend)
+
+    def each(self, task: Callable[[int, int], Result], total: int, cost: float = 1) -> list[Result]:
+        """Run a task over ranges of rows. `cost` is about the neighbours that a row visits."""
+        effort = 400_000 if self.backend == "compiled" else 50_000
+        pieces = max(1, round(total * cost / effort))
+        pieces = 2 * ((pieces + 1) // 2) if total * cost > effort / 4 else 1
+        return run(lambda span: task(*span), spans(total, -(-total // pieces) or 1), self.workers)
+
+    def building(
+        self, what: str, task: Callable[[int, int], Result], total: int, cost: float
+    ) -> list[Result]:
+        """`each`, with a progress report."""
+
+        def reported(lo: int, hi: int) -> Result:
+            report(f"building {what}, {lo / total:.0%}")
+            return task(lo, hi)
+
+        return self.each(reported, total, cost)
+
+    @cached_property
+    def cloud_width(self) -> float:
+        """The longest side of the box round the cloud."""
+        low, high = extent(self.points)
+        return float((high - low).max())
+
+    def find(self, nodes: Ints) -> Ints:
+        """The layout's numbers for some of the cloud's."""
+        if self.lattice:
+            return nodes.astype(np.intc)
+        place = np.full(len(self.cloud), -1, np.intc)
+        place[self.order] = np.arange(len(self.order))
+        return place[nodes]
+
+    def names(self, nodes: Ints) -> Ints:
+        return self.cloud._names(self.order[nodes])
+
+    def scatter(self, nodes: Ints | slice, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
+        """Values at some nodes as an array over the cloud. Copies on a seam get their twin's."""
+        full = np.full((len(self.cloud), *values.shape[1:]), fill, values.dtype)
+        full[self.order[nodes]] = values
+        if self.cloud._twin is not None:
+            joined = self.cloud._twin >= 0
+            full[joined] = full[self.cloud._twin[joined]]
+        return full
+
+    @cached_property
+    def keys(self) -> Ints:
+        """Numbers whose leading bits name ever smaller boxes of nodes."""
+        if not self.lattice:
+            return np.arange(len(self.order), dtype=np.int64)
+        lattice, keys = self.lattice, np.zeros(len(self.order), np.int64)
+        block = keys[: lattice.size].reshape(lattice.shape)
+        # Interleave the indices' bits, in order of the length that each bit stands for.
+        bits = sorted(
+            (round(np.log2(step / lattice.step.min())) + bit, -axis, bit)
+            for axis, (step, count) in enumerate(zip(lattice.step, lattice.whole))
+            for bit in range(count.bit_length())
+        )
+        for axis, index in enumerate(lattice.indices()):
+            for target, at in ((block, index), (keys[lattice.size :], lattice.extra[:, axis])):
+                whole = at.astype(np.int64)
+                target += sum((whole >> b & 1) << k for k, (_, a, b) in enumerate(bits) if a == -axis)
+        return keys
+
+    @cached_property
+    def index(self) -> Any:
+        return self.kernels.index(self.points, self.boundary)
+
+    @cached_property
+    def spacing(self) -> Floats:
+        """At each row, the side of the volume that an interior node has to itself."""
+        if self.lattice:
+            return np.broadcast_to(self.lattice.step.max(), len(self.nodes))
+        rank = min(SPACING_RANK[self.dim], len(self.cloud.interior) - 1)
+        if rank < 1:
+            return np.full(len(self.nodes), self.cloud_width / 2)
+        distance, index = np.empty(len(self.nodes)), self.index
+        self.each(
+            lambda lo, hi: self.kernels.neighbour_distance(index, self.nodes, rank, distance, lo, hi),
+            len(self.nodes),
+            8 * rank,
+        )
+        return distance * (BALL_VOLUME[self.dim] / (rank + 0.5)) ** (1 / self.dim)
+
+    def hidden(self, nodes: Ints, start: Ints, others: Ints) -> Mask:
+        """Whether each of ``others[start[i]:start[i + 1]]`` is out of sight of ``nodes[i]``."""
+        region = self.cloud._region
+        origins = region.anchors[self.order[nodes]]
+        return region.blocked(self.kernels, origins, start, self.order[others])
+
+    @cached_property
+    def tree(self) -> Any:
+        return interruptible(KDTree, self.points, balanced_tree=False)
+
+    def nearest(self, x: Floats, origins: Floats, count: int) -> tuple[Ints, Ints]:
+        """The `count` nodes nearest to each x that can be seen from `origins`, and how many of
+        them there are. The x are in the layout's coordinates, and the origins in the cloud's."""
+        region = self.cloud._region
+        ranks = range(1, min(count * (1 if region.convex else 3), len(self.points)) + 1)
+        found = self.tree.query(x, ranks)[1].astype(np.intc)
+        seen = np.full(len(x), found.shape[1])
+        if not region.convex:
+            start = np.arange(len(x) + 1, dtype=np.int64) * found.shape[1]
+            hidden = region.blocked(self.kernels, origins, start, self.order[found.ravel()])
+            hidden = hidden.reshape(found.shape)
+            found = np.where(hidden, found[:, :1], found)
+            found = np.take_along_axis(found, hidden.argsort(axis=1, kind="stable"), axis=1)
+            seen -= hidden.sum(axis=1)
+        found = np.pad(found[:, :count], ((0, 0), (0, max(0, count - found.shape[1]))), "edge")
+        return found, np.minimum(seen, count).astype(np.intc)
+
+    def around(self, nodes: Ints, count: int) -> tuple[Ints, Ints, Floats]:
+        """`nearest` for nodes, each of which is its own first; and the vectors to them."""
+        x = self.points[nodes]
+        found, seen = self.nearest(x, self.cloud._region.anchors[self.order[nodes]], count)
+        return found, seen, np.take(self.points, found, axis=0) - x[:, None]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("index", "tree")}

@@ -1,0 +1,190 @@
+"""The monotone schemes, on the layout's own numbering."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from .._rings import Rings
+from .._types import Floats, Ints
+from ..geometry.sampling import unit
+from . import directions
+from .layout import Layout
+from .radii import Band, first_order_band
+from .rings import build_rings
+from .terms import Rows, Scale
+
+
+@dataclass(frozen=True)
+class Extreme:
+    """The optimum over directions at each row, and the row that attains it."""
+
+    value: Floats
+    rows: Rows
+
+
+class Scheme:
+    """Second derivatives use the wide rings, and first derivatives narrow ones."""
+
+    def __init__(self, layout: Layout, name: str, band: Band, width: float) -> None:
+        self.layout, self.name, self.band, self.width = layout, name, band, width
+        # Accurate weights by order, and coarser schemes, are kept here once they are built.
+        self.kept: dict[Any, Any] = {}
+
+    @cached_property
+    def wide(self) -> Rings:
+        return build_rings(self.layout, self.band)
+
+    @cached_property
+    def narrow(self) -> Rings:
+        return build_rings(self.layout, first_order_band(self.layout.dim))
+
+    @cached_property
+    def fixed_directions(self) -> Floats | None:
+        """The rival schemes' candidates. The barycentric scheme takes each node's own."""
+        if self.name == "nearest" and self.layout.lattice:
+            radius = int(np.ceil(self.band.radius))
+            return directions.lattice_directions(self.layout.lattice.step, radius)
+        if self.name == "froese":
+            return directions.half_circle(2 * int(np.ceil(np.pi * self.band.radius)))
+        return None
+
+    @cached_property
+    def frames(self) -> Floats:
+        dim, lattice = self.layout.dim, self.layout.lattice
+        if self.name == "nearest" and self.fixed_directions is not None:
+            return directions.frames_among(self.fixed_directions)
+        spread = directions.spread_frames(dim, (0.5 if dim == 2 else 1) / self.band.radius)
+        if lattice is None or np.ptp(lattice.step) > 1e-9 * lattice.step.max():
+            return spread
+        # Frames of the ring's own vectors need no interpolation. In 2D they suffice.
+        exact = directions.frames_among(directions.ring_directions(dim, self.band.inner, self.band.outer))
+        return exact if dim == 2 else np.concatenate([spread, exact])
+
+    def _rows(self, width: int) -> Rows:
+        shape = (len(self.layout.nodes), width)
+        return Rows(np.empty(shape, np.intc), np.empty(shape))
+
+    def directional(self, w: Floats, order: int) -> Rows:
+        """D_w or D_ww, for one unit vector or one for each row."""
+        rings, layout = self.wide if order == 2 else self.narrow, self.layout
+        if order == 2 and self.name == "nearest" and self.fixed_directions is not None:
+            choices = self.fixed_directions
+            nearest = layout.each(
+                lambda lo, hi: abs(w[lo:hi] @ choices.T).argmax(axis=1), len(w), len(choices)
+            )
+            w = choices[np.concatenate(nearest)]
+        rows, w = self._rows(order * layout.dim), np.ascontiguousarray(w)
+        layout.each(
+            lambda lo, hi: layout.kernels.directional(rings, w, rows.columns, rows.weights, lo, hi),
+            len(layout.nodes),
+            self._cost(rings) / 2,
+        )
+        return rows
+
+    def _cost(self, rings: Rings) -> float:
+        size = float(rings.count[rings.ring_of[:: 1 + len(rings.nodes) // 64]].sum()) / 64
+        return max(size, 4) / (4 if self.layout.lattice and self.layout.backend == "compiled" else 1)
+
+    def apply(self, rows: Rows, u: Floats, nodes: Ints | None = None) -> Floats:
+        nodes = self.layout.nodes if nodes is None else nodes
+        values, kernel = np.empty(len(nodes)), self.layout.kernels.differences
+        self.layout.each(
+            lambda lo, hi: kernel(nodes, rows.columns, rows.weights, u, values, lo, hi),
+            len(nodes),
+            rows.columns.shape[1] / 2,
+        )
+        return values
+
+    def extremes(self, u: Floats, centre: Floats) -> tuple[Extreme, Extreme]:
+        """The least and the greatest D_ww."""
+        if self.fixed_directions is not None:
+            low, high = (self._fixed_extreme(u, centre, sign)[0] for sign in (1, -1))
+            return low, high
+        rings, size, kernel = self.wide, len(self.layout.nodes), self.layout.kernels.extremes
+        values, columns, weights = np.empty((2, size)), np.empty((2, size, 4), np.intc), np.empty((2, size, 4))
+        self.layout.each(
+            lambda lo, hi: kernel(rings, u, centre, values, columns, weights, lo, hi),
+            size,
+            self._cost(rings),
+        )
+        low, high = (Extreme(values[k], Rows(columns[k], weights[k])) for k in range(2))
+        return low, high
+
+    def _fixed_extreme(self, u: Floats, centre: Floats, sign: int) -> tuple[Extreme, Floats]:
+        assert self.fixed_directions is not None
+        signs = np.full((len(self.layout.nodes), 2), float(sign))
+        w = self.best_frame(u, centre, signs, self.fixed_directions[:, None])[:, 0]
+        rows = self.directional(w, 2)
+        return Extreme(self.apply(rows, u) + rows.total * (u - centre)[self.layout.nodes], rows), w
+
+    def eigenvectors(self, u: Floats) -> list[tuple[Floats, Floats]]:
+        """The least and the greatest D_ww, each with its direction."""
+        if self.fixed_directions is not None:
+            pairs = [self._fixed_extreme(u, u, sign) for sign in (1, -1)]
+            return [(extreme.value, w) for extreme, w in pairs]
+        points, found = self.layout.points, []
+        both = (self.wide.symmetric[self.wide.ring_of] > 0) & (self.layout.dim == 2)
+        x = np.take(points, self.layout.nodes, axis=0)
+        for extreme in self.extremes(u, u):
+            columns, weights = extreme.rows.columns, extreme.rows.weights
+            w = np.take(points, columns[:, 0], axis=0) - x
+            if both.any():
+                second = np.take(points, columns[:, 1], axis=0) - x
+                w = weights[:, :1] * w + (weights[:, 1] * both)[:, None] * second
+            found.append((extreme.value, unit(w)))
+        return found
+
+    def best_frame(self, u: Floats, centre: Floats, parameters: Floats, frames: Floats) -> Floats:
+        rings, kernel = self.wide, self.layout.kernels.best_frame
+        choice, frames = np.empty(len(rings.nodes), np.intc), np.ascontiguousarray(frames)
+        self.layout.each(
+            lambda lo, hi: kernel(rings, u, centre, frames, parameters, choice, lo, hi),
+            len(choice),
+            self._cost(rings) + frames.size / 2,
+        )
+        return frames[choice]
+
+    def least_slope(self, rings: Rings, u: Floats, centre: Floats) -> Extreme:
+        rows, values = self._rows(self.layout.dim), np.empty(len(rings.nodes))
+        kernel = self.layout.kernels.least_slope
+        self.layout.each(
+            lambda lo, hi: kernel(rings, u, centre, values, rows.columns, rows.weights, lo, hi),
+            len(values),
+            4 * self._cost(rings),
+        )
+        return Extreme(values, rows)
+
+    @cached_property
+    def arm(self) -> Floats:
+        """The middle of each wide ring, as a length."""
+        return self.wide.outer * (self.band.inner + self.band.outer) / (2 * self.band.outer)
+
+    def largest_diagonal(self, kind: str) -> Floats:
+        """The scheme's CFL bound: the greatest sum of weights in any candidate row.
+
+        With the node at 1 and its neighbours at 0, a row's value is minus that sum.
+        """
+        if kind not in self.kept:
+            zero, one = np.zeros(len(self.layout.points)), np.ones(len(self.layout.points))
+            if kind == "eigenvalues":
+                self.kept[kind] = -self.extremes(zero, one)[0].value
+            elif kind == "frames":
+                axes = self.frames.reshape(-1, 1, self.layout.dim)
+                w = self.best_frame(zero, one, np.ones((len(self.layout.nodes), 2)), axes)
+                self.kept[kind] = self.directional(w[:, 0], 2).total
+            else:
+                self.kept[kind] = -self.least_slope(getattr(self, kind), zero, one).value
+        return self.kept[kind]
+
+    def matrix(self, nodes: Ints, parts: list[tuple[Scale, Rows]], diagonal: Floats) -> csr_array:
+        """Scaled rows, less a diagonal, as an (N, N) matrix in the cloud's numbering."""
+        order, size = self.layout.order, len(self.layout.cloud)
+        values = np.hstack([-diagonal[:, None], *(np.reshape(s, (-1, 1)) * r.weights for s, r in parts)])
+        columns = np.hstack([nodes[:, None], *(rows.columns for _, rows in parts)])
+        at = (np.repeat(order[nodes], columns.shape[1]), order[columns.ravel()])
+        matrix = coo_array((values.ravel(), at), shape=(size, size)).tocsr()
+        matrix.eliminate_zeros()
+        return matrix

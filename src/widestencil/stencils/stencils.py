@@ -1,0 +1,212 @@
+"""The public face of a discretisation."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from .. import _progress
+from .._checks import name_nodes, one_of, positive_number, require, whole_number
+from .._threads import available_cores
+from .._types import Data, Floats, Ints
+from ..geometry.cloud import Cloud
+from ..geometry.data import sample
+from ..geometry.sampling import unit
+from .layout import Layout
+from .normal import inward_rows
+from .radii import choose_band, half_width
+from .scheme import Scheme
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SCHEMES = ("barycentric", "nearest", "froese", "positive")
+
+
+class Eigenvalues(NamedTuple):
+    """The extreme eigenvalues of the Hessian and their unit directions; NaN on the boundary."""
+
+    min: Floats
+    max: Floats
+    min_direction: Floats
+    max_direction: Floats
+
+
+class Stencils:
+    """Monotone derivatives on a cloud. Pass one to `solve` to choose or reuse a discretisation.
+
+    Parameters
+    ----------
+    cloud
+        The nodes.
+    scheme
+        ``"barycentric"``; ``"nearest"`` (grids only); ``"froese"`` (2D clouds only); or
+        ``"positive"``, which is second-order for linear equations and their max and min.
+    radius
+        The middle of the ring of neighbours, in local spacings. By default it grows with the
+        number of nodes, as convergence requires.
+    angular_resolution
+        The paper's dθ in radians, from which the radius then follows.
+    band
+        The ring's half-thickness: ``"narrow"`` is h, ``"wide"`` is C_n h, and ``"even"`` is the
+        wide ring without its spikes. The default is narrow on clouds and wide on grids.
+    backend
+        ``"compiled"``, or ``"reference"`` for the same results from NumPy and Qhull.
+    workers
+        Threads; by default, one for each core. Results do not depend on it.
+    """
+
+    def __init__(
+        self,
+        cloud: Cloud,
+        *,
+        scheme: str = "barycentric",
+        radius: float | None = None,
+        angular_resolution: float | None = None,
+        band: str | None = None,
+        backend: str = "compiled",
+        workers: int | None = None,
+    ) -> None:
+        if not isinstance(cloud, Cloud):
+            raise TypeError(f"cloud must be a Cloud, not {type(cloud).__name__}; see ws.Cloud")
+        options = check_options(cloud, scheme, radius, angular_resolution, band)
+        workers = available_cores() if workers is None else whole_number(workers, "workers", 1)
+        with _progress.display():
+            self._scheme = make_scheme(Layout(cloud, backend, workers), len(cloud.interior), *options)
+            if scheme != "positive":  # which needs rings only where it falls back
+                self._scheme.wide  # noqa: B018  (report a bad cloud now)
+
+    @property
+    def cloud(self) -> Cloud:
+        """The nodes."""
+        return self._scheme.layout.cloud
+
+    @property
+    def radius(self) -> float:
+        """The radius in use, in local spacings."""
+        return float(self._scheme.band.radius)
+
+    def first(self, w: Data) -> csr_array:
+        """The upwind derivative D_w u = Σ ξ_j (u_j − u_0), with ξ = V⁻¹w ≥ 0.
+
+        `w` is one vector or one per node, and is normalised. Boundary rows are empty.
+        """
+        return self._directional(w, 1)
+
+    def second(self, w: Data) -> csr_array:
+        """D_ww u = 2 (D_w u + D_−w u) / (t_p + t_m) on the wide ring, with t = 1 / Σξ.
+
+        `w` is as for `first`. Boundary rows are empty.
+        """
+        return self._directional(w, 2)
+
+    def _directional(self, w: Data, order: int) -> csr_array:
+        layout = self._scheme.layout
+        rows = self._scheme.directional(sample_direction(layout, w), order)
+        return self._scheme.matrix(layout.nodes, [(1.0, rows)], rows.total)
+
+    def normal(self) -> csr_array:
+        """The outward normal derivative, −D_w u for w = −n. Interior rows are empty."""
+        layout = self._scheme.layout
+        nodes = np.flatnonzero(layout.boundary).astype(np.intc)
+        rows = inward_rows(layout, nodes, self.cloud.normals[layout.order[nodes]])
+        return self._scheme.matrix(nodes, [(-1.0, rows)], -rows.total)
+
+    def eigenvalues(self, u: Data) -> Eigenvalues:
+        """The least and the greatest D_ww u over directions w, at each interior node."""
+        layout = self._scheme.layout
+        refuse_positive(self._scheme, "eigenvalues")
+        (low, low_w), (high, high_w) = self._scheme.eigenvectors(sample_everywhere(layout, u, "u"))
+        return Eigenvalues(*(layout.scatter(layout.nodes, a) for a in (low, high, low_w, high_w)))
+
+    def neighbours(self, node: int) -> Ints:
+        """The nodes in one interior node's wide ring; in 2D, anticlockwise."""
+        layout, rings = self._scheme.layout, self._scheme.wide
+        if whole_number(node, "node", 0) not in self.cloud.interior:
+            raise ValueError(f"node {node} is not an interior node, so it has no ring")
+        place = layout.find(np.array([node]))[0]
+        ring = rings.ring_of[np.searchsorted(layout.nodes, place)]
+        offsets = rings.offsets[rings.start[ring] :][: rings.count[ring]]
+        return layout.order[place + offsets].astype(np.intp)
+
+    def plot(self, node: int, ax: "Axes | None" = None) -> "Axes":
+        """Draw one node's ring among the nodes near it. Needs the extra ``plot``."""
+        from .._plot import plot_ring
+
+        return plot_ring(self.cloud.points, node, self.neighbours(node), ax)
+
+    def __repr__(self) -> str:
+        scheme, rings = self._scheme, self._scheme.wide
+        layout, band = scheme.layout, scheme.band
+        gap, count = rings.gap[rings.ring_of], rings.count[rings.ring_of]
+        unmet = layout.names(layout.nodes[rings.unmet])
+        lines = {
+            "radii": f"{band.inner:.3g} to {band.outer:.3g} spacings (radius {band.radius:.3g}); "
+            f"outer length {rings.outer.min():.3g} to {rings.outer.max():.3g}",
+            "neighbours": f"{count.mean():.0f} on average, {count.max()} at most",
+            "angular resolution": f"{np.median(gap):.3g} rad typical, {gap.max():.3g} at worst",
+            "request not met": f"at {name_nodes(unmet)}" if len(unmet) else "nowhere",
+            "memory": f"{rings.nbytes / 1e6:.3g} MB",
+        }
+        title = f"{scheme.name} stencils ({layout.backend}) on a {self.cloud}"
+        return "\n".join([title, *(f"  {name:<20}{text}" for name, text in lines.items())])
+
+
+def as_stencils(on: Cloud | Stencils) -> Stencils:
+    if not isinstance(on, Cloud | Stencils):
+        raise TypeError(f"on must be a Cloud or Stencils, not {type(on).__name__}; see ws.Cloud")
+    return on if isinstance(on, Stencils) else Stencils(on)
+
+
+def check_options(
+    cloud: Cloud, scheme: str, radius: float | None, angle: float | None, band: str | None
+) -> tuple[str, float | None, float | None, str | None]:
+    one_of(scheme, "scheme", SCHEMES)
+    one_of(band, "band", (None, "narrow", "wide", "even"))
+    if radius is not None and angle is not None:
+        raise ValueError("give radius or angular_resolution, not both: each fixes the other")
+    if radius is not None and (radius := positive_number(radius, "radius")) < 1:
+        raise ValueError(f"radius counts local spacings, and must be at least 1, not {radius}")
+    if angle is not None and (angle := positive_number(angle, "angular_resolution")) >= np.pi:
+        raise ValueError(f"angular_resolution is in radians, and must be below pi, not {angle}")
+    if scheme == "nearest" and cloud._lattice is None:
+        raise ValueError('scheme="nearest" needs a Cloud.grid; on clouds use "barycentric"')
+    if scheme == "nearest" and radius is not None and radius % 1:
+        raise ValueError(f'scheme="nearest" needs a whole number for radius, not {radius}')
+    if scheme == "froese" and cloud.dim != 2:
+        raise ValueError('scheme="froese" is defined in 2D only; in 3D use "barycentric"')
+    if band is not None and scheme in ("nearest", "froese"):
+        raise ValueError(f'band has no meaning for scheme="{scheme}", which has no inner radius')
+    return scheme, radius, angle, band
+
+
+def make_scheme(
+    layout: Layout, interior: int, name: str, radius: float | None, angle: float | None, band: str | None
+) -> Scheme:
+    """`interior` counts the interior nodes of the whole cloud, on every rank."""
+    width = half_width(layout, interior)
+    return Scheme(layout, name, choose_band(layout, name, width, radius, angle, band), width)
+
+
+def refuse_positive(scheme: Scheme, what: str) -> None:
+    if scheme.name == "positive":
+        raise ValueError(
+            f'scheme="positive" has no {what}: it is for Linear and Poisson, and Max, Min and '
+            'Obstacle of them; use scheme="barycentric", with order=2 for accuracy'
+        )
+
+
+def sample_everywhere(layout: Layout, data: Data | ArrayLike, name: str) -> Floats:
+    values = sample(layout.cloud, layout.order, data, name)
+    return np.array(np.broadcast_to(values, len(layout.order)))
+
+
+def as_direction(layout: Layout, w: Floats) -> Floats:
+    size = abs(w).max(axis=1, keepdims=True)
+    require(size[:, 0] > 0, layout.names(layout.nodes), "w is zero", "a direction needs a length")
+    return unit(w / size)
+
+
+def sample_direction(layout: Layout, w: Data) -> Floats:
+    return as_direction(layout, sample(layout.cloud, layout.order[layout.nodes], w, "w", (layout.dim,)))

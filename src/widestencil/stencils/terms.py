@@ -1,0 +1,173 @@
+"""Values at the nodes that carry their own Jacobian."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._types import Floats, Ints, Mask
+
+Scale: TypeAlias = Floats | float
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Row i is Σ_k weights[i, k] (u[columns[i, k]] − u_i), so it sums to zero by construction."""
+
+    columns: Ints
+    weights: Floats
+
+    @cached_property
+    def total(self) -> Floats:
+        return np.einsum("nk->n", self.weights)
+
+
+def stack_rows(size: int, nodes: Ints, parts: Sequence[tuple[Ints, Rows]]) -> Rows:
+    """Rows from parts that each give some of them. The rest are empty."""
+    width = max((rows.columns.shape[1] for _, rows in parts), default=1)
+    columns, weights = np.repeat(nodes[:, None], width, axis=1), np.zeros((size, width))
+    for where, rows in parts:
+        columns[where, : rows.columns.shape[1]] = rows.columns
+        weights[where, : rows.columns.shape[1]] = rows.weights
+    return Rows(columns, weights)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Term:
+    """A quantity at the interior nodes, with its derivative with respect to u.
+
+    Terms come from `Operators`. They add, subtract, multiply and divide with each other, with
+    numbers and with arrays over the interior nodes, and the Jacobian follows.
+
+    Attributes
+    ----------
+    value
+        The quantity at each interior node.
+    """
+
+    value: Floats
+    # The Jacobian is the sum of these scaled rows, less `_decay` on the diagonal. A decay of None
+    # means that adding a constant to u changes nothing.
+    _parts: tuple[tuple[Scale, Rows], ...] = ()
+    _decay: Scale | None = None
+    # An upper bound on the size of the diagonal, over every row that could become active.
+    _bound: Callable[[], Scale] = field(default=float)
+    # The active branch of each nested max or min, outermost first.
+    _choices: tuple[Ints, ...] = ()
+
+    __array_ufunc__ = None  # makes NumPy leave `array * term` to this class
+
+    def _chain(self, value: Floats, slope: Scale) -> "Term":
+        bound = self._bound
+        return Term(
+            value,
+            tuple((scale * slope, rows) for scale, rows in self._parts),
+            None if self._decay is None else self._decay * slope,
+            lambda: abs(slope) * bound(),
+            self._choices,
+        )
+
+    def apply(self, function: Callable[[Floats], Floats], slope: Callable[[Floats], Floats]) -> "Term":
+        """``function(self)``, given the function's derivative `slope`."""
+        return self._chain(function(self.value), slope(self.value))
+
+    def __add__(self, other: "Term | Scale") -> "Term":
+        if not isinstance(other, Term):
+            return replace(self, value=self.value + other)
+        decays = [t._decay for t in (self, other) if t._decay is not None]
+        first, second = self._bound, other._bound
+        return Term(
+            self.value + other.value,
+            self._parts + other._parts,
+            reduce(np.add, decays) if decays else None,
+            lambda: first() + second(),
+            self._choices or other._choices,
+        )
+
+    def __mul__(self, other: "Term | Scale") -> "Term":
+        if not isinstance(other, Term):
+            return self._chain(self.value * other, other)
+        return self * other.value + other._chain(np.zeros(1), self.value)
+
+    def __pow__(self, power: float) -> "Term":
+        return self.apply(lambda x: x**power, lambda x: power * x ** (power - 1))
+
+    def __truediv__(self, other: "Term | Scale") -> "Term":
+        return self * other**-1.0
+
+    def __neg__(self) -> "Term":
+        return self * -1.0
+
+    def __sub__(self, other: "Term | Scale") -> "Term":
+        return self + -other
+
+    def __rsub__(self, other: Scale) -> "Term":
+        return -self + other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def maximum(self, *others: "Term | Scale") -> "Term":
+        """The greatest of this and the others at each node."""
+        return _select([self, *others], np.greater)
+
+    def minimum(self, *others: "Term | Scale") -> "Term":
+        """The least of this and the others at each node."""
+        return _select([self, *others], np.less)
+
+    def _diagonal(self) -> Floats:
+        """−∂F/∂u at the node itself."""
+        diagonal = np.zeros(len(self.value)) if self._decay is None else self._decay + np.zeros(len(self.value))
+        for scale, rows in self._parts:
+            diagonal += scale * rows.total
+        return diagonal
+
+    def _masked(self, kept: Mask) -> "Term":
+        return self._chain(self.value, kept.astype(float))
+
+
+def _select(candidates: list[Any], beats: np.ufunc) -> Term:
+    size = len(candidates[0].value)
+    terms = [t if isinstance(t, Term) else Term(np.broadcast_to(t, size)) for t in candidates]
+    value, choice = terms[0].value, np.zeros(size, np.intc)
+    for k, term in enumerate(terms[1:], 1):
+        won = beats(term.value, value) | np.isnan(term.value)
+        value, choice = np.where(won, term.value, value), np.where(won, np.intc(k), choice)
+    return switch(terms, choice, value)
+
+
+def switch(terms: Sequence[Term], choice: Ints, value: Floats) -> Term:
+    """The term that is ``terms[choice[i]]`` at row i, where its value is `value`."""
+    active = [term._masked(choice == k) for k, term in enumerate(terms)]
+    decays = [term._decay for term in active if term._decay is not None]
+    inner = np.full((max(len(term._choices) for term in terms), len(choice)), -1, np.intc)
+    for k, term in enumerate(terms):
+        for level, branch in zip(inner, term._choices):
+            np.copyto(level, branch, where=choice == k)
+    bounds = [term._bound for term in terms]
+    return Term(
+        value,
+        tuple(part for term in active for part in term._parts if np.any(part[0])),
+        reduce(np.add, decays) if decays else None,
+        lambda: reduce(np.maximum, (bound() for bound in bounds)),
+        (choice, *inner),
+    )
+
+
+def merge(parts: Sequence[tuple[Scale, Rows]]) -> list[tuple[Scale, Rows]]:
+    """Add up the parts that have the same columns."""
+    alike: dict[int, dict[int, tuple[Scale, Rows]]] = {}
+    for scale, rows in parts:
+        group = alike.setdefault(id(rows.columns), {})
+        group[id(rows)] = (scale + group[id(rows)][0] if id(rows) in group else scale, rows)
+    merged: list[tuple[Scale, Rows]] = []
+    for first, *others in (list(group.values()) for group in alike.values()):
+        if others:
+            weights = np.reshape(first[0], (-1, 1)) * first[1].weights
+            for scale, rows in others:
+                weights += np.reshape(scale, (-1, 1)) * rows.weights
+            first = (1.0, Rows(first[1].columns, weights))
+        merged.append(first)
+    return merged
