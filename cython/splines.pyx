@@ -41,7 +41,7 @@ def spline_weights(const double[:, :, ::1] vectors, const int[::1] count,
         for j in range(wanted):
             a = derivatives[j, 0]
             b = derivatives[j, 1]
-            exact[k, j] = 2 if a == b >= 0 else 1
+            exact[k, j] = 2 if a == b >= 0 else a != -2
             for axis in range(dim):
                 if powers[k, axis] != (a == axis) + (b == axis):
                     exact[k, j] = 0
@@ -69,8 +69,9 @@ def spline_weights(const double[:, :, ::1] vectors, const int[::1] count,
                         value *= power[axis][powers[k, axis]]
                     m[i * width + n + k] = m[(n + k) * width + i] = value
                 for j in range(wanted):
-                    m[i * width + size + j] = spline_derivative(
-                        &vectors[node, i, 0], dim, derivatives[j, 0], derivatives[j, 1])
+                    a = derivatives[j, 0]
+                    m[i * width + size + j] = (i == 0) if a == -2 else spline_derivative(
+                        &vectors[node, i, 0], dim, a, derivatives[j, 1])
             for k in range(terms):
                 for j in range(wanted):
                     m[(n + k) * width + size + j] = exact[k, j]

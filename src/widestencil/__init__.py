@@ -14,6 +14,7 @@ from .geometry.cloud import Cloud
 from .geometry.domains import Ball, Box, Domain, Implicit
 from .geometry.files import read
 from .geometry.polygon import Polygon
+from .solvers.evolve import evolve
 from .solvers.solution import ConvergenceError, Solution
 from .solvers.solve import solve
 from .stencils.operators import Operators
@@ -49,6 +50,7 @@ __all__ = [
     "Solution",
     "Stencils",
     "Term",
+    "evolve",
     "read",
     "solve",
 ]

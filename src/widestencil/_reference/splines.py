@@ -11,7 +11,7 @@ def spline_weights(vectors: Floats, count: Ints, powers: Ints, derivatives: Ints
     """Weights on the first `count` vectors, shape (derivatives, nodes, vectors), at the origin.
 
     They differentiate the interpolant Σ a_j |x − v_j|⁵ + Σ b_k x^powers[k]. A derivative is a pair
-    of axes, where -1 is none. A singular system gives NaN.
+    of axes, where -1 is none; (-2, -2) asks for the coefficient a_0. A singular system gives NaN.
     """
     nodes, size, dim = vectors.shape
     used = np.arange(size) < count[:, None]
@@ -25,6 +25,9 @@ def spline_weights(vectors: Floats, count: Ints, powers: Ints, derivatives: Ints
     r = np.linalg.norm(vectors, axis=-1)
     right = np.zeros((*matrix.shape[:2], len(derivatives)))
     for k, (a, b) in enumerate(derivatives):
+        if a == -2:
+            right[:, 0, k] = 1
+            continue
         if a < 0:
             spline = r**5
         elif b < 0:

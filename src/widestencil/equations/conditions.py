@@ -74,8 +74,10 @@ def _as_condition(given: Data | Robin) -> Robin:
     return given if isinstance(given, Robin) else Dirichlet(given)
 
 
-def resolve(boundary: Boundary, cloud: Cloud, time: float | None) -> Conditions:
+def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Conditions:
     """Where groups meet, a Dirichlet condition wins (the last listed), and the others add up."""
+    if boundary is None:
+        raise ValueError("boundary is missing; give data, Neumann(g), Robin(a, b, g) or {group: ...}")
 
     def at(nodes: Ints, data: Data, name: str) -> Floats:
         return np.broadcast_to(sample(cloud, nodes, data, name, time=time), len(nodes))

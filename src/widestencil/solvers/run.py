@@ -8,14 +8,16 @@ import numpy as np
 
 from .._checks import name_nodes, one_of, positive_number, require, whole_number
 from .._progress import report
-from .._types import Floats
+from .._types import Floats, Ints
 from ..stencils.interpolation import fill_loose
+from ..stencils.layout import Layout
 from .iteration import METHODS
 from .solution import ConvergenceError, Solution
 from .system import Equations, State, System
 
 log = logging.getLogger("widestencil")
 
+TOLERANCE = 1e-8
 NEWTON_STEPS = 300
 
 
@@ -54,15 +56,18 @@ class Run:
         change = self.system.newton_step(self.system.evaluate(start, u), rtol)
         return self.system.moved(u, change[0]) if change else u
 
-    def record(self, state: State) -> bool:
-        """Note an iterate. Return whether another may follow."""
+    @property
+    def going(self) -> bool:
+        """Whether another iteration is allowed."""
+        return len(self.history) <= self.limit
+
+    def record(self, state: State) -> None:
         self.history.append(state.residual)
         steps = len(self.history) - 1
         log.debug("iteration %d: residual %.2e", steps, state.residual)
         report(f"iteration {steps}, residual {state.residual:.1e}")
         if steps and self.settings.callback:
             self.settings.callback(self.solution(state))
-        return steps < self.limit
 
     def converge(self, equations: Equations, u: Floats) -> State:
         """Solve monotone equations, or raise."""
@@ -70,31 +75,30 @@ class Run:
         state = system.evaluate(equations, u)
         if not np.isfinite(state.merit):
             nodes = system.layout.names(system.layout.nodes)
-            self.check(np.isfinite(state.terms[0].value), nodes, "F is NaN or infinite", "check the data, or give initial=")
-        going = len(self.history) <= self.limit if self.history else self.record(state)
+            require(np.isfinite(state.terms[0].value), nodes, "F is NaN or infinite", "check the data, or give initial=")
+        if not self.history:
+            self.record(state)
         best = state.largest, state.u, state.constant
         iterates = METHODS[self.settings.method](system, equations, state, tol)
-        while going and not state.converged(tol):
+        while self.going and not state.converged(tol):
             following = next(iterates, None)
             if following is None:
                 break
             state = following
-            going = self.record(state)
+            self.record(state)
             best = min(best, (state.largest, state.u, state.constant), key=lambda kept: kept[0])
         if state.converged(tol):
             self._refuse_vacuous(state)
             return state
         state = system.evaluate(equations, *best[1:])
         self._refuse_vacuous(state)
-        cure = "raise max_iter" if not going else 'use method="newton-euler", or a better initial='
+        cure = "raise max_iter" if not self.going else 'use method="newton-euler", or a better initial='
         raise ConvergenceError(
             f"no convergence after {len(self.history) - 1} iterations: the residual is "
             f"{state.residual:.1e}, and tol is {tol:.1e}{self._worst(state)}; {cure}, and check that "
             "the problem has a solution. The best iterate is this error's .solution",
             self.solution(state),
         )
-
-    check = staticmethod(require)
 
     def _worst(self, state: State) -> str:
         worst = self.system.free[abs(state.defect) == state.largest]
@@ -105,28 +109,30 @@ class Run:
         involved = term._diagonal() != 0
         if not involved.all():
             involved |= np.not_equal(term._bound(), 0)
-        self.check(
+        require(
             involved,
             layout.names(layout.nodes),
             "the equation does not involve u",
             "give it diffusion, drift or decay there",
         )
 
-    def solution(self, state: State, **more: object) -> Solution:
-        layout = self.system.layout
-        u = layout.scatter(slice(None), state.u)
-        if self.system.floats(state):
-            u -= self.system.mean(state.u[self.system.free])
-        fill_loose(layout, u)
-        branches = np.array(state.terms[0]._choices, np.intc).reshape(-1, len(layout.nodes)).T
-        solution = Solution(
-            u,
-            state.residual,
-            max(0, len(self.history) - 1),
-            np.array(self.history),
-            layout.scatter(layout.nodes, branches, -1),
-            _layout=layout,
-            _order=self.settings.order,
+    def solution(self, state: State) -> Solution:
+        system, u = self.system, state.u
+        if system.floats(state):
+            u = u - system.mean(u[system.free])
+        return replace(
+            make_solution(system.layout, u, self.settings.order, state.terms[0]._choices),
+            residual=state.residual,
+            iterations=max(0, len(self.history) - 1),
+            history=np.array(self.history),
             constant=state.constant,
         )
-        return replace(solution, **more)  # type: ignore[arg-type]
+
+
+def make_solution(layout: Layout, u: Floats, order: int | None, choices: tuple[Ints, ...] = ()) -> Solution:
+    """Values in the layout's order as a solution with no history."""
+    u = layout.scatter(slice(None), u)
+    fill_loose(layout, u)
+    branches = np.array(choices, np.intc).reshape(len(choices), len(layout.nodes)).T
+    branches = layout.scatter(layout.nodes, branches, -1)
+    return Solution(u, 0.0, 0, np.zeros(1), branches, _layout=layout, _order=order)

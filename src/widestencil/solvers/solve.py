@@ -1,24 +1,20 @@
-"""The two entry points: `solve` and `evolve`."""
+"""Stationary problems."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import _progress
-from .._checks import finite_array, positive_number
-from .._types import Data, Floats
+from .._types import Data
 from ..equations.conditions import Boundary, resolve
 from ..equations.equation import Equation, as_equation
 from ..geometry.cloud import Cloud
-from ..stencils.operators import MonotoneOperators, Operator, Operators
 from ..stencils.stencils import Stencils, as_stencils, sample_everywhere
 from .linear import LinearSolver
-from .run import Run, Settings
+from .problem import Problem, warn_if_rough
+from .run import TOLERANCE, Settings
 from .solution import Solution
 from .system import System
-
-TOLERANCE = 1e-8
 
 
 def solve(
@@ -35,17 +31,49 @@ def solve(
     progress: bool | None = None,
     linear_solver: LinearSolver | None = None,
 ) -> Solution:
+    """Solve F[u] = 0.
+
+    Parameters
+    ----------
+    equation
+        One from the catalogue, or your own.
+    on
+        A `Cloud`, or `Stencils` to choose or reuse a discretisation.
+    boundary
+        Dirichlet data, a `Dirichlet`, `Neumann` or `Robin` condition, or ``{group: any of
+        these}``. Only `ConvexEnvelope` can do without.
+    order
+        None for the monotone scheme; 2 or 4 for the filtered one.
+    method
+        ``"newton-euler"`` falls back on Euler steps where ``"newton"`` would stall. ``"euler"``
+        is sure but slow.
+    initial
+        A first guess. None is needed.
+    tol
+        The goal for `Solution.residual`. The iteration also ends once the residual is rounding.
+    max_iter
+        By default 300, or for Euler's method a number that grows with the cloud.
+    callback
+        Called with a `Solution` after each iteration.
+    progress
+        Whether to show progress; by default, only in terminals and notebooks.
+    linear_solver
+        ``linear_solver(matrix, b)`` returns x with ``matrix @ x = b``, in place of the built-in
+        multigrid. The matrix has a unit diagonal, and a row for each unknown.
+
+    Raises
+    ------
+    ConvergenceError
+        If the iteration does not converge.
+    """
     settings = Settings(order, method, tol, max_iter, callback)
     equation = as_equation(equation)
-    with _progress.display(progress), np.errstate(over="ignore"):
+    with _progress.display(progress), np.errstate(over="ignore", invalid="ignore"):
         scheme = as_stencils(on)._scheme
         cloud = scheme.layout.cloud
         boundary = equation._natural_boundary(cloud) if boundary is None else boundary
         system = System(scheme, resolve(boundary, cloud, None), linear_solver)
-        run = Run(system, settings)
-        ops = MonotoneOperators(scheme)
-        equations = system.monotone(equation.discretize(ops))
-        u = system.with_boundary(None if initial is None else sample_everywhere(scheme.layout, initial, "initial"))
-        if initial is None and (start := equation._start(ops)):
-            u = run.guess(system.monotone(start), u, 1e-3)
-        return run.solution(run.converge(equations, u))
+        u = None if initial is None else sample_everywhere(scheme.layout, initial, "initial")
+        solution = Problem(equation, system, settings).solve(u)[1]
+    warn_if_rough(solution)
+    return solution

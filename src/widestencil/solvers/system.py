@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import require
-from .._types import Floats
+from .._types import Floats, Mask
 from ..equations.conditions import Conditions
 from ..equations.equation import as_term
 from ..stencils.normal import inward_rows
@@ -58,7 +58,10 @@ class System:
     def __init__(self, scheme: Scheme, conditions: Conditions, custom: LinearSolver | None = None) -> None:
         self.scheme, self.layout = scheme, scheme.layout
         layout = self.layout
-        self.impose(conditions)
+        mine = self._mine(conditions)
+        self.fixed, self.values = layout.find(conditions.fixed), conditions.values
+        self.flux, self.outward = layout.find(conditions.free)[mine], conditions.outward[mine]
+        self.a, self.g = conditions.a[mine], conditions.g[mine]
         free = layout.boundary == 0
         free[self.flux] = True
         self.free = np.flatnonzero(free if layout.owned is None else free & layout.owned)
@@ -71,14 +74,17 @@ class System:
         self.held = self.total(len(self.fixed)) > 0
         self.least_range = 1e-290
 
-    def impose(self, conditions: Conditions) -> None:
-        """Take boundary data. Their kind at each node must not change afterwards."""
-        layout = self.layout
-        self.fixed, self.values = layout.find(conditions.fixed), conditions.values
-        flux = layout.find(conditions.free)
-        mine = slice(None) if layout.owned is None else layout.owned[flux]
-        self.flux, self.outward = flux[mine], conditions.outward[mine]
-        self.a, self.g = conditions.a[mine], conditions.g[mine]
+    def impose(self, conditions: Conditions) -> bool:
+        """Take new boundary data, unless they need other rows. Return whether they were taken."""
+        mine = self._mine(conditions)
+        alike = np.array_equal(self.layout.find(conditions.free)[mine], self.flux)
+        if alike := alike and np.array_equal(conditions.outward[mine], self.outward):
+            self.values, self.a, self.g = conditions.values, conditions.a[mine], conditions.g[mine]
+        return alike
+
+    def _mine(self, conditions: Conditions) -> Mask | slice:
+        owned = self.layout.owned
+        return slice(None) if owned is None else owned[self.layout.find(conditions.free)]
 
     def total(self, value: float) -> float:
         return float(value)

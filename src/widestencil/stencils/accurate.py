@@ -13,12 +13,14 @@ from .layout import Layout
 from .terms import Rows, stack_rows
 
 # By dimension and degree: a little over twice the number of monomials.
-NODES_PER_STENCIL = {(2, 1): 6, (2, 2): 15, (2, 4): 35, (3, 1): 10, (3, 2): 27, (3, 4): 75}
+NODES_PER_STENCIL = {(2, 1): 6, (2, 2): 15, (2, 3): 21, (2, 4): 35, (3, 1): 10, (3, 2): 27, (3, 3): 42, (3, 4): 75}
 # Weights this large, in units of the stencil's radius, come from a nearly singular system.
 UNSTABLE = 1e5
 
 Derivative = tuple[int, int]  # two axes, where -1 is none
 VALUE: Derivative = (-1, -1)
+# What the neighbours predict for the node, less its value. It vanishes on polynomials.
+ROUGHNESS: Derivative = (-2, -2)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,9 @@ def spline_weights(
     weights = layout.kernels.spline_weights(
         v / size[..., None], seen, np.array(powers, np.intc), np.array(wanted, np.intc)
     )
+    if ROUGHNESS in wanted:
+        block = weights[wanted.index(ROUGHNESS)]
+        block /= np.where(block[:, :1] == 0, np.inf, -block[:, :1])
     usable = np.einsum("dnk->n", abs(weights)) < UNSTABLE
     weights[:, ~usable] = 0
     for block, (a, b) in zip(weights, wanted):
@@ -66,14 +71,16 @@ def accurate_weights(layout: Layout, nodes: Ints, order: int, wanted: list[Deriv
 
 
 def _on_cloud(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
-    count = NODES_PER_STENCIL[layout.dim, order]
+    # Degree 2 leaves a first-order error in the Hessian, which only partly cancels.
+    degree = max(order, 3)
+    count = NODES_PER_STENCIL[layout.dim, degree]
     columns = np.empty((len(nodes), count - 1), np.intc)
     weights, usable = np.empty((len(wanted), *columns.shape)), np.empty(len(nodes), bool)
     layout.tree, layout.cloud._region  # noqa: B018  (build them before the threads ask)
 
     def task(lo: int, hi: int) -> None:
         found, seen, v = layout.around(nodes[lo:hi], count)
-        block, usable[lo:hi] = spline_weights(layout, v, seen, order, wanted)
+        block, usable[lo:hi] = spline_weights(layout, v, seen, degree, wanted)
         # The node's own weight is implied by the others.
         columns[lo:hi], weights[:, lo:hi] = found[:, 1:], block[..., 1:]
 
@@ -87,21 +94,28 @@ def _differences(count: int, derivative: int, order: int) -> tuple[Ints, Floats]
     width = min(count, order + 1)
     offsets = np.clip(index - half, 0, count - width)[:, None] + np.arange(width) - index[:, None]
     moments = np.zeros((count, width, 1))
-    moments[:, derivative] = factorial(derivative)
+    moments[:, derivative : derivative + 1] = factorial(derivative)
     weights = np.linalg.solve(offsets[:, None] ** np.arange(width)[:, None] * 1.0, moments)[..., 0]
     return offsets, np.where(abs(weights) < 1e-12, 0, weights)
 
 
+def _along(lattice: Lattice, index: tuple[Ints, ...], axis: int, times: int, order: int) -> tuple[Ints, Floats]:
+    offsets, weights = _differences(lattice.whole[axis], times, order)
+    at = index[axis] + lattice.corner[axis]
+    return (offsets * lattice.strides[axis]).astype(np.intc)[at], weights[at]
+
+
 def _on_lattice(lattice: Lattice, nodes: Ints, order: int, derivative: Derivative) -> Rows:
     index = np.unravel_index(nodes, lattice.shape)
+    if derivative == ROUGHNESS:  # the mean of the fourth differences along the axes
+        columns, weights = map(np.hstack, zip(*(_along(lattice, index, k, 4, 4) for k in range(len(index)))))
+        return Rows(columns + nodes[:, None], weights / (-6 * len(index)))
     columns, weights = nodes[:, None], np.ones((len(nodes), 1))
     for axis in sorted(set(derivative) - {-1}):
         times = derivative.count(axis)
-        offsets, line = _differences(lattice.whole[axis], times, order)
-        at = index[axis] + lattice.corner[axis]
-        jumps = (offsets * lattice.strides[axis]).astype(np.intc)[at]
+        jumps, line = _along(lattice, index, axis, times, order)
         width = columns.shape[1] * jumps.shape[1]
         columns = (columns[..., None] + jumps[:, None]).reshape(-1, width)
-        weights = (weights[..., None] * (line / lattice.step[axis] ** times)[at, None]).reshape(-1, width)
+        weights = (weights[..., None] * line[:, None]).reshape(-1, width) / lattice.step[axis] ** times
     weights[columns == nodes[:, None]] = 0
     return Rows(columns, weights)

@@ -14,7 +14,7 @@ from .._reference.frames import lowest_shift
 from .._types import Data, Floats, Mask
 from ..geometry.data import depends_on_time, sample
 from ..geometry.sampling import lengths, unit
-from .accurate import Derivative, Weights, accurate_weights, gradient_of, hessian_of
+from .accurate import ROUGHNESS, Derivative, Weights, accurate_weights, gradient_of, hessian_of
 from .positive import positive_rows
 from .scheme import Extreme, Scheme
 from .stencils import as_direction, refuse_positive
@@ -207,7 +207,7 @@ class AccurateOperators(Operators):
 
     @cached_property
     def _weights(self) -> Weights:
-        kept, wanted = self._scheme.kept, gradient_of(self.dim) + hessian_of(self.dim)
+        kept, wanted = self._scheme.kept, [*gradient_of(self.dim), *hessian_of(self.dim), ROUGHNESS]
         if self._order not in kept:
             kept[self._order] = accurate_weights(self._layout, self._layout.nodes, self._order, wanted)
         return kept[self._order]
@@ -222,6 +222,11 @@ class AccurateOperators(Operators):
     def _along(self, w: Floats) -> dict[Derivative, Floats]:
         return {(a, b): w[:, a] * w[:, b] * (1 + (a != b)) for a, b in hessian_of(self.dim)}
 
+    def _damping(self, diffusion: Floats) -> dict[Derivative, Floats]:
+        """Spline weights are unstable across a lone direction of diffusion. This damps the noise
+        there, with an error of the scheme's own order."""
+        return {} if self._layout.lattice else {ROUGHNESS: diffusion / self._layout.spacing**2}
+
     def _hessian(self, values: dict[Derivative, Floats]) -> Floats:
         axes = range(self.dim)
         return np.array([[values[min(a, b), max(a, b)] for a in axes] for b in axes]).T
@@ -232,6 +237,8 @@ class AccurateOperators(Operators):
     def _linear(self, diffusion: Floats, drift: Floats) -> Operator:
         scales = {(a, b): diffusion[:, a, b] * (1 + (a != b)) for a, b in hessian_of(self.dim)}
         scales |= dict(zip(gradient_of(self.dim), drift.T))
+        spectrum = np.linalg.eigvalsh(diffusion)
+        scales |= self._damping(np.maximum(spectrum[:, -1] - 20 * spectrum[:, 0], 0))
         scales = {d: scale for d, scale in scales.items() if scale.any()}
         return lambda u: self._combine(self._derivatives(u, list(scales)), scales)
 
@@ -267,6 +274,8 @@ class AccurateOperators(Operators):
         values = self._derivatives(u, gradient_of(self.dim) + hessian_of(self.dim))
         w, size = self._uphill(values)
         term = self._combine(values, self._along(w))
+        damping = self._damping(np.ones(1))
         # The direction turns with the gradient.
         turn = 2 * (np.einsum("nij,nj->ni", self._hessian(values), w) - term.value[:, None] * w) / size
+        term += self._combine(self._derivatives(u, list(damping)), damping)
         return Term(term.value, term._parts + self._combine(values, dict(zip(values, turn.T[: self.dim])))._parts)

@@ -12,6 +12,8 @@ from .layout import BALL_VOLUME, Layout
 SIMPLEX_BALL = {2: 2.0, 3: 1 + 2 / np.sqrt(3)}
 # The paper's resolution h, in spacings. Its tables take half a spacing on grids.
 CLOUD_RESOLUTION, GRID_RESOLUTION = 0.7, 0.5
+# The default radius on a cloud over (L / h)^(1/3). In 3D a wider ring costs its square.
+CLOUD_RADIUS = {2: 1.33, 3: 1.0}
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,11 @@ def default_radius(layout: Layout, scheme: str, width: float) -> float:
         return max(2, round(0.8 * width ** (1 / 3)))
     if scheme == "froese":  # R + dθ
         return max(2.5, 0.7 * width ** (1 / 2))
-    if layout.lattice:  # R² + dθ²
+    if layout.lattice and layout.dim == 2:  # R² + dθ²
         return max(2.0, 0.6 * width ** (1 / 2))
-    return max(2.0, 0.9 * (width / CLOUD_RESOLUTION) ** (1 / 3))  # R + dθ²
+    if layout.lattice:  # where short lattice vectors leave wider gaps
+        return 1.5 + 0.65 * width ** (1 / 2)
+    return max(2.0, CLOUD_RADIUS[layout.dim] * (width / CLOUD_RESOLUTION) ** (1 / 3))  # R + dθ²
 
 
 def choose_band(

@@ -19,6 +19,8 @@ log = logging.getLogger("widestencil")
 # A ring that is only too coarse is widened this often. One that is open is widened until it closes.
 WIDENINGS = 3
 GROWTH = 1.25
+# An edge within 15 degrees of the radial direction is a spike.
+SPIKE = np.cos(np.radians(15))
 
 
 class Candidates(NamedTuple):
@@ -62,17 +64,17 @@ def _connect(layout: Layout, band: Band, candidates: Candidates) -> Connected:
 
 
 def _spikes(layout: Layout, candidates: Candidates) -> Mask:
-    """Interior neighbours that would give the ring an edge more radial than tangential.
+    """Interior neighbours that would give the ring an almost radial edge.
 
     Of two such, the one farther from the node goes. This shortens the ring's perimeter.
     """
-    v = candidates.vectors(layout)
+    v, inside = candidates.vectors(layout), layout.boundary[candidates.found] == 0
     spikes = np.zeros(len(v), bool)
     for lo, hi in zip(candidates.start[:-1], candidates.start[1:]):
-        size = lengths(v[lo:hi])
-        steep = size[:, None] - size > 0.7 * lengths(v[lo:hi, None] - v[lo:hi])
-        spikes[lo:hi] = steep.any(axis=1)
-    return spikes & (layout.boundary[candidates.found] == 0)
+        at = lo + np.flatnonzero(inside[lo:hi])
+        size = lengths(v[at])
+        spikes[at] = (size[:, None] - size > SPIKE * lengths(v[at, None] - v[at])).any(axis=1)
+    return spikes
 
 
 def _thin(layout: Layout, candidates: Candidates, crowded: Mask, crowd: float) -> Mask:

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from .. import _progress
@@ -197,8 +196,8 @@ def refuse_positive(scheme: Scheme, what: str) -> None:
         )
 
 
-def sample_everywhere(layout: Layout, data: Data | ArrayLike, name: str) -> Floats:
-    values = sample(layout.cloud, layout.order, data, name)
+def sample_everywhere(layout: Layout, data: Data, name: str, time: float | None = None) -> Floats:
+    values = sample(layout.cloud, layout.order, data, name, time=time)
     return np.array(np.broadcast_to(values, len(layout.order)))
 
 

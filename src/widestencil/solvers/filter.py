@@ -1,0 +1,202 @@
+"""The filtered scheme of Froese and Oberman (2013), solved by active sets.
+
+The filtered equation is the accurate one, F_A = 0, wherever F_A is within ε of the monotone F_M,
+and F_M = 0 where it is far. Each node here takes one of the two. A result is returned only if
+|F_M| ≤ ε at every node, with ε → 0 under refinement, and that is all the convergence proof uses.
+"""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Floats, Ints, Mask
+from ..stencils.accurate import ROUGHNESS, accurate_weights, gradient_of, hessian_of
+from ..stencils.operators import AccurateOperators, Operator
+from ..stencils.terms import Term, switch
+from .iteration import newton
+from .run import Run
+from .system import Equations, State
+
+log = logging.getLogger("widestencil")
+
+# ε over the truncation error that the monotone scheme would have on a typical Hessian.
+WIDTH = 4
+# The typical Hessian counts for at most this many times range / L², so that a wild iterate cannot
+# widen the filter that judges it.
+STEEPEST = 400
+# An accurate row is degenerate if its diffusion's eigenvalues are further apart than this.
+DEGENERATE = 0.02
+# Fourth differences over second ones, above which u is rough. At a singularity the ratio does not
+# fall under refinement. Nothing smooths the errors of a degenerate equation, so it bears less.
+ROUGH, ROUGH_IF_DEGENERATE = 0.09, 0.02
+ROUNDS = 4
+NEWTON_STEPS = 20
+# With a smaller share of accurate nodes, the monotone ones decide the error.
+WORTHWHILE = 0.4
+
+
+@dataclass(frozen=True)
+class Filtered:
+    state: State
+    accurate: Mask  # over the unknowns
+    width: Floats
+
+
+class Filter:
+    def __init__(self, run: Run, monotone: Equations, ops: AccurateOperators, interior: Operator) -> None:
+        self.run, self.system, self.layout = run, run.system, run.system.layout
+        self.monotone, self.ops, self.interior = monotone, ops, interior
+        gradient = gradient_of(self.layout.dim)
+        self.at_boundary = accurate_weights(self.layout, self.system.flux, ops._order, gradient)
+        self.usable = self.system.collect(ops._weights.usable, self.at_boundary.usable) > 0
+
+    def _boundary(self, u: Floats) -> Term:
+        system = self.system
+        parts = tuple(zip(-system.outward.T, self.at_boundary.rows.values()))
+        value = sum(scale * system.scheme.apply(rows, u, system.flux) for scale, rows in parts)
+        return system.condition(u, Term(np.asarray(value), parts))
+
+    def mixed(self, accurate: Mask, interior: Operator | None = None) -> Equations:
+        """The accurate equations at some unknowns, and the monotone ones at the rest."""
+
+        def blend(nodes: Ints, rough: Operator, exact: Operator) -> Operator:
+            kept = accurate[self.system.unknown[nodes]]
+
+            def operator(u: Floats) -> Term:
+                terms = rough(u), exact(u)
+                term = switch(terms, kept.astype(np.intc), np.where(kept, terms[1].value, terms[0].value))
+                return replace(term, _choices=term._choices[1:])
+
+            return exact if kept.all() else operator
+
+        return Equations(
+            blend(self.layout.nodes, self.monotone.interior, interior or self.interior),
+            blend(self.system.flux, self.monotone.boundary, self._boundary),
+            monotone=False,
+        )
+
+    def curvature(self, u: Floats) -> Floats:
+        hessian = self.ops._derivatives(u, hessian_of(self.layout.dim))
+        return np.sqrt(np.sum([entry**2 * (1 + (a != b)) for (a, b), entry in hessian.items()], axis=0))
+
+    def rough(self, state: State, degenerate: Mask) -> Mask:
+        """Where u is not resolved: its fourth differences are not small beside its second."""
+        system, curvature = self.system, self.curvature(state.u)
+        roughness = abs(self.ops._derivatives(state.u, [ROUGHNESS])[ROUGHNESS])
+        roughness -= 100 * max(self.run.settings.tol * state.unit * system.stiffness, state.floor)
+        scale = (curvature + system.mean(curvature)) * self.layout.spacing**2
+        limit = np.where(degenerate[system.unknown[self.layout.nodes]], ROUGH_IF_DEGENERATE, ROUGH)
+        return self._at_interior(~(roughness <= limit * scale))
+
+    def _at_interior(self, marked: Mask) -> Mask:
+        return self.system.collect(marked, np.zeros(len(self.system.flux))) > 0
+
+    def judge(self, state: State) -> tuple[Mask, Floats]:
+        """Where the monotone equation fails by more than ε; and ε."""
+        system, scheme, u = self.system, self.system.scheme, state.u
+        rough = system.evaluate(self.monotone, u, state.constant)
+        typical = system.mean(self.curvature(u))
+        # Interpolation errs by h² D²u in a neighbour's value, and uneven arms by R³ D³u.
+        allowed = np.minimum(typical * self.spacing**2, STEEPEST * rough.unit * system.stiffness / scheme.width**2)
+        allowed *= WIDTH * (1 + scheme.band.radius**3 / scheme.width)
+        allowed += max(self.run.settings.tol * rough.unit, rough.floor) * 10
+        return ~(abs(rough.defect) <= allowed), allowed * rough.diagonal
+
+    @cached_property
+    def spacing(self) -> Floats:
+        inward, flux = self.system.inward, self.system.flux
+        return self.system.collect(self.layout.spacing, 1 / inward.total if len(flux) else np.empty(0))
+
+    def degenerate(self, u: Floats) -> Mask:
+        """Where the accurate equation has diffusion in some directions only."""
+        dim, rows = self.layout.dim, self.ops._weights.rows
+        entry = {id(rows[d]): d for d in hessian_of(dim)}
+        diffusion = np.zeros((dim, dim, len(self.layout.nodes)))
+        for scale, part in self.interior(u)._parts:
+            if id(part) in entry:
+                a, b = entry[id(part)]
+                diffusion[a, b] += scale / 2
+                diffusion[b, a] += scale / 2
+        # For eigenvalues far apart, the determinant over the sum of the minors is the least.
+        diffusion = np.nan_to_num(diffusion.T)
+        trace = np.einsum("nii->n", diffusion)
+        minors = trace if dim == 2 else (trace**2 - np.einsum("nij,nij->n", diffusion, diffusion)) / 2
+        flat = np.linalg.det(diffusion) <= DEGENERATE * trace * (minors + 1e-9 * trace ** (dim - 1))
+        return self._at_interior(flat & (trace > 0))
+
+    def widen(self, troubled: Mask, times: int) -> Mask:
+        """Add the unknowns whose accurate stencils reach a troubled one."""
+        system = self.system
+        for _ in range(times):
+            marked = system.moved(np.zeros(len(system.unknown)), troubled * 1.0) > 0
+            reached = [
+                np.any([marked[columns].any(axis=1) for columns in {id(r.columns): r.columns for r in weights.rows.values()}.values()], axis=0)
+                for weights in (self.ops._weights, self.at_boundary)
+            ]
+            troubled = troubled | (system.collect(*reached) > 0)
+        return troubled
+
+    def attempt(self, accurate: Mask, u: Floats, wary: bool) -> tuple[State, bool]:
+        """Newton's method, given up as soon as it stops gaining. Returns the best iterate.
+
+        If `wary`, it is also given up when the iterate has settled, and is rough.
+        """
+        system, tol = self.system, self.run.settings.tol
+        equations, idle = self.mixed(accurate), 0
+        best = state = system.evaluate(equations, u)
+        if not self.run.history:
+            self.run.record(state)
+        iterates = newton(system, equations, state, tol)
+        for step in range(NEWTON_STEPS):
+            if state.converged(tol) or idle > 1 or not self.run.going or not np.isfinite(state.merit):
+                break
+            if wary and step == 3 and system.total(self.rough(state, self.degenerate(state.u)).sum()):
+                break
+            if (following := next(iterates, None)) is None:
+                break
+            state = following
+            self.run.record(state)
+            idle = 0 if state.merit < 0.6 * best.merit else idle + 1
+            best = state if state.merit < best.merit else best
+        return (state, True) if state.converged(tol) else (best, False)
+
+    def _deserves_patience(self, guess: Floats, linear: bool) -> bool:
+        """Multigrid is slow on an accurate equation that is degenerate throughout. That is worth
+        waiting for, or factorising, only if the solution promises to be smooth."""
+        system, degenerate = self.system, self.degenerate(guess)
+        if system.mean(degenerate) < 0.5:
+            return False
+        state = system.evaluate(self.mixed(self.usable), guess)
+        return not state.terms[0]._choices and (linear or not system.total(self.rough(state, degenerate).sum()))
+
+    def solve(self, u: Floats, start: tuple[Operator, Operator] | None) -> Filtered:
+        """`start` is the equation for a first guess, monotone and accurate."""
+        system, solver, run = self.system, self.system.solver, self.run
+        accurate, solver.patient = self.usable, False
+        # The monotone solution is rough at the scale of the nodes, and Newton's method on F_A
+        # stalls from it. So start from a smooth guess.
+        guess = u if start is None else run.guess(self.mixed(accurate, start[1]), u, 1e-4)
+        solver.patient = self._deserves_patience(guess, start is None)
+        for round_ in range(ROUNDS):
+            state, converged = self.attempt(accurate, guess, wary=not (round_ or solver.patient))
+            solver.patient, guess = False, state.u
+            troubled, width = self.judge(state) if converged else (np.zeros_like(accurate), guess)
+            # Only the first round is asked to be smooth: the monotone patches never are.
+            degenerate = self.degenerate(state.u)
+            troubled |= not round_ and self.rough(state, degenerate)
+            if converged and not system.total((troubled & accurate).sum()):
+                return Filtered(state, accurate, width)
+            if not converged and (round_ or not system.total((troubled | degenerate).sum())):
+                troubled = abs(state.defect) > 0.05 * state.largest
+            accurate = accurate & ~self.widen((troubled | degenerate) & accurate, 1 + round_)
+            log.info("filter: %.1f%% of the unknowns stay accurate", 100 * system.mean(accurate))
+            if system.mean(accurate) < WORTHWHILE or not run.going:
+                break
+
+        solver.patient = True
+        if start is not None:
+            u = run.guess(system.monotone(start[0]), u, 1e-3)
+        state = run.converge(self.monotone, u)
+        return Filtered(state, np.zeros_like(accurate), self.judge(state)[1])

@@ -1,0 +1,88 @@
+"""An equation on a system: from a first guess to a checked solution."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import warn
+from .._types import Floats
+from ..equations.equation import Equation
+from ..stencils.operators import AccurateOperators, MonotoneOperators, Operator, Operators
+from .filter import Filter
+from .run import Run, Settings
+from .solution import Solution
+from .system import Equations, State, System
+
+# Below this accurate fraction the user is told.
+LITTLE = 0.5
+
+
+class Problem:
+    """`build` makes the interior equation from operators; by default it is the equation's own."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        system: System,
+        settings: Settings,
+        time: float | None = None,
+        build: Callable[[Operators], Operator] | None = None,
+    ) -> None:
+        self.equation, self.system, self.settings = equation, system, settings
+        build = build or equation.discretize
+        self.ops = MonotoneOperators(system.scheme, time)
+        self.monotone = system.monotone(build(self.ops))
+        self.accurate: tuple[AccurateOperators, Operator] | None = None
+        if settings.order:
+            ops = AccurateOperators(system.scheme, settings.order, time)
+            self.accurate = ops, build(ops)
+
+    def solve(self, initial: Floats | None) -> tuple[Floats, Solution]:
+        """u in the layout's order, and the solution."""
+        system, run = self.system, Run(self.system, self.settings)
+        start = self.equation._start(self.ops) if initial is None else None
+        u = system.with_boundary(initial)
+        if self.accurate is None:
+            if start is not None:
+                u = run.guess(system.monotone(start), u, 1e-3)
+                del start  # its rows are as large as the Jacobian's
+            state = run.converge(self.monotone, u)
+            solution = run.solution(state)
+        else:
+            ops, interior = self.accurate
+            starts = None if start is None else (start, self.equation._start(ops) or start)
+            found = Filter(run, self.monotone, ops, interior).solve(u, starts)
+            state, fraction = found.state, system.mean(found.accurate)
+            width = system.layout.scatter(system.free, found.width, 0)
+            solution = replace(run.solution(state), accurate_fraction=fraction, filter_width=width)
+        if system.floats(state):
+            _refuse_incompatible(system, self.monotone, state)
+        return state.u, solution
+
+
+def warn_if_rough(solution: Solution) -> None:
+    if solution._order and solution.accurate_fraction < LITTLE:
+        warn(
+            f"order={solution._order} holds at only {solution.accurate_fraction:.0%} of the "
+            "unknowns: the equation is degenerate or its solution rough, so the monotone scheme "
+            "took over. Expect its accuracy, which order=None gives sooner"
+        )
+
+
+def _refuse_incompatible(system: System, equations: Equations, state: State) -> None:
+    """The constant should be a discretisation error: small beside the terms that balance in F."""
+    scheme, layout = system.scheme, system.layout
+    at_rest = system.evaluate(equations, np.zeros_like(state.u))
+    # The size of F on a Hessian that would carry the boundary's flux, and the source's own.
+    own = system.unknown[layout.nodes]
+    diffusion = 1 / system.mean(1 / (state.diagonal[own] * (scheme.band.radius * layout.spacing) ** 2)) / 2
+    curvature = system.mean(abs(system.g)) / (scheme.width * system.mean(layout.spacing))
+    size = system.mean(abs(at_rest.terms[0].value)) + diffusion * curvature
+    share = min(0.5, 1.5 * scheme.band.radius / scheme.width + 1 / scheme.band.radius**2)
+    if abs(state.constant) > share * size:
+        raise ValueError(
+            "the Neumann data are incompatible with the equation: there is a solution only if "
+            f"{state.constant:.3g} is added to f. Balance the boundary's flux against the source, "
+            "or fix u somewhere with a Dirichlet or Robin condition"
+        )
