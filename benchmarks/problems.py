@@ -1,0 +1,128 @@
+"""Problems with exact solutions, shared by the benchmarks and the tests."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import widestencil as ws
+
+Array = NDArray[np.float64]
+
+
+def norm(x: Array) -> Array:
+    return np.sqrt(np.einsum("ni,ni->n", x, x))
+
+
+def inverse_distance(x: Array) -> Array:
+    """-1 / |x + 2|, which solves Pucci's equation with alpha = 2 in 2D and 3D."""
+    return -1 / norm(x + 2)
+
+
+def tip(dim: int, angle: float = np.pi / 5) -> Array:
+    return 3 / 7 * np.array([np.cos(angle), np.sin(angle), 0.3][:dim])
+
+
+def cones(x: Array, angle: float = np.pi / 5) -> Array:
+    p = tip(x.shape[1], angle)
+    return np.minimum(norm(x - p), norm(x + p))
+
+
+def segment(x: Array, angle: float = np.pi / 5) -> Array:
+    """The distance to the segment between the tips: the envelope of `cones`."""
+    p = tip(x.shape[1], angle)
+    return norm(x - np.clip(x @ p / (p @ p), -1, 1)[:, None] * p)
+
+
+def exponential(x: Array) -> Array:
+    return np.exp(norm(x) ** 2 / 2)
+
+
+def exponential_determinant(x: Array) -> Array:
+    return (1 + norm(x) ** 2) * exponential(x) ** x.shape[1]
+
+
+def exponential_laplacian(x: Array) -> Array:
+    return (x.shape[1] + norm(x) ** 2) * exponential(x)
+
+
+def flat_bottom(x: Array) -> Array:
+    return np.maximum(norm(x - 0.5) - 0.2, 0) ** 2 / 2
+
+
+def flat_bottom_determinant(x: Array) -> Array:
+    return (1 - 0.2 / np.maximum(norm(x - 0.5), 0.2)) ** (x.shape[1] - 1)
+
+
+def cap(x: Array) -> Array:
+    """Its gradient is infinite at the far corner of the unit box."""
+    return -np.sqrt(np.maximum(x.shape[1] - (x * x).sum(axis=1), 0))
+
+
+def cap_determinant(x: Array) -> Array:
+    return x.shape[1] / (-cap(x)) ** (x.shape[1] + 2)
+
+
+def aronsson(x: Array) -> Array:
+    return abs(x[:, 0]) ** (4 / 3) - abs(x[:, 1]) ** (4 / 3)
+
+
+class Problem(NamedTuple):
+    """An equation, and its solution on the box from `low` to 1, which is also its data."""
+
+    equation: ws.Equation
+    exact: Callable[[Array], Array]
+    low: float = -1.0
+
+    def solve(self, on: ws.Cloud | ws.Stencils, **options: Any) -> ws.Solution:
+        return ws.solve(self.equation, on, self.exact, **options)
+
+    def error(self, on: ws.Cloud | ws.Stencils, **options: Any) -> float:
+        return error(self.solve(on, **options), self.exact)
+
+
+PROBLEMS = {
+    "pucci": Problem(ws.Pucci(alpha=2), inverse_distance),
+    "envelope": Problem(ws.ConvexEnvelope(cones), segment),
+    "poisson": Problem(ws.Poisson(exponential_laplacian), exponential),
+    "monge-ampere": Problem(ws.MongeAmpere(exponential_determinant), exponential, 0.0),
+    "flat-bottom": Problem(ws.MongeAmpere(flat_bottom_determinant), flat_bottom, 0.0),
+    "cap": Problem(ws.MongeAmpere(cap_determinant), cap, 0.0),
+    "aronsson": Problem(ws.InfinityLaplace(), aronsson),
+}
+
+
+def error(solution: ws.Solution, exact: Callable[[Array], Array]) -> float:
+    """The largest error at an interior node."""
+    nodes = solution.cloud.interior
+    return float(abs(solution.u[nodes] - exact(solution.cloud.points[nodes])).max())
+
+
+def rate(spacings: Sequence[float], errors: Sequence[float]) -> float:
+    """The slope of the best line through log(error) against log(spacing)."""
+    return float(np.polyfit(np.log(spacings), np.log(errors), 1)[0])
+
+
+def grid(side: int, dim: int = 2, low: float = -1.0) -> ws.Cloud:
+    return ws.Cloud.grid([(low, 1)] * dim, [side] * dim)
+
+
+def box(side: int, dim: int = 2, low: float = -1.0) -> ws.Cloud:
+    """A cloud as fine as the grid of the same side."""
+    return ws.Cloud.fill(ws.Box([(low, 1)] * dim), (1 - low) / (side - 1))
+
+
+def ball(nodes: int, dim: int = 2, seed: int = 0) -> ws.Cloud:
+    """A cloud in the unit disc or ball with just under `nodes` nodes."""
+    spacing = (np.pi * (1 if dim == 2 else 4 / 3) / nodes) ** (1 / dim)
+    while True:
+        cloud = ws.Cloud.fill(ws.Ball([0] * dim, 1), spacing, seed=seed)
+        if len(cloud) <= nodes:
+            return cloud
+        spacing *= (len(cloud) / nodes) ** (1 / dim) * 1.0005
+
+
+def bare(cloud: ws.Cloud) -> ws.Cloud:
+    """The same nodes, with nothing known of them but which are on the boundary."""
+    return ws.Cloud(cloud.points, cloud.boundary)

@@ -1,0 +1,64 @@
+"""Clouds and meshes for the tests."""
+
+from itertools import permutations
+
+import numpy as np
+from problems import ball, bare, grid, norm
+
+import widestencil as ws
+from widestencil.geometry.export import CORNERS
+
+
+def random_cloud(nodes, dim=2, seed=0):
+    """Uniformly random points in a box, whose faces carry a lattice."""
+    shell = grid(round(nodes ** (1 / dim)), dim)
+    inside = np.random.default_rng(seed).uniform(-1, 1, (nodes, dim))
+    points = np.vstack([shell.points[shell.boundary], inside])
+    return ws.Cloud(points, np.arange(len(shell.boundary)))
+
+
+def jittered(side, dim=2, seed=0):
+    lattice = grid(side, dim)
+    points = lattice.points.copy()
+    shape = (len(lattice.interior), dim)
+    points[lattice.interior] += np.random.default_rng(seed).uniform(-0.6, 0.6, shape) / (side - 1)
+    return ws.Cloud(points, lattice.boundary)
+
+
+def graded(dim=2):
+    finest = 0.02 if dim == 2 else 0.1
+    return ws.Cloud.fill(ws.Ball([0] * dim, 1), lambda x: finest + 0.15 * norm(x - 0.2))
+
+
+CLOUDS = {
+    "random": lambda: random_cloud(400),
+    "graded": graded,
+    "lattice": lambda: bare(grid(17)),
+    "grid": lambda: grid(19),
+    "unequal grid": lambda: ws.Cloud.grid([(0, 1), (0, 2)], (31, 17)),
+    "refined grid": lambda: ws.Cloud.grid([(-1, 1)] * 2, (13, 13), refine_boundary=3),
+    "annulus": lambda: ws.Cloud.fill(ws.Ball([0, 0], 1) - ws.Ball([0, 0], 0.4), 0.08),
+    "random 3D": lambda: random_cloud(150, 3),
+    "ball": lambda: ball(500, 3),
+    "lattice 3D": lambda: bare(grid(7, 3)),
+    "grid 3D": lambda: ws.Cloud.grid([(0, 1), (0, 1), (0, 1.5)], (6, 7, 8)),
+}
+
+
+def box_mesh(side, dim=2, keep=None, simplices=True):
+    """Points and cells of a lattice on [-1, 1]^dim, less the boxes whose centres `keep` refuses."""
+    points = grid(side, dim).points
+    strides = side ** np.arange(dim)[::-1]
+    low = np.arange(side**dim).reshape([side] * dim)[(slice(-1),) * dim].ravel()
+    if keep:
+        low = low[keep(points[low] + 1 / (side - 1))]
+    paths = [np.cumsum([0, *order]) for order in permutations(strides)]
+    shapes = paths if simplices else [CORNERS[: 2**dim, :dim] @ strides]
+    cells = np.vstack([low[:, None] + shape for shape in shapes])
+    used, cells = np.unique(cells, return_inverse=True)
+    return points[used], cells.reshape(-1, len(shapes[0]))
+
+
+def off_diagonal(matrix):
+    entries = matrix.tocoo()
+    return entries.data[entries.row != entries.col]

@@ -1,0 +1,143 @@
+"""The filtered scheme and positive stencils."""
+
+import numpy as np
+import pytest
+from clouds import jittered, off_diagonal
+from problems import PROBLEMS, Problem, ball, box, error, grid, inverse_distance, norm, rate
+from test_catalogue import MANUFACTURED, applied, checkerboard, wave
+
+import widestencil as ws
+from widestencil.solvers.filter import Filter
+from widestencil.stencils.positive import selling
+
+QUIET = pytest.mark.filterwarnings("ignore:order=. holds at only")
+
+
+@pytest.mark.parametrize(
+    ("name", "cloud", "limits"),
+    [
+        ("pucci", ball(10_000), (5e-6, 3e-8)),
+        ("pucci", grid(100), (5e-6, 3e-8)),
+        ("monge-ampere", ball(10_000), (1e-4, 1e-7)),
+    ],
+)
+def test_errors_at_ten_thousand_nodes(name, cloud, limits):
+    stencils = ws.Stencils(cloud)
+    for order, limit in zip((2, 4), limits):
+        solution = PROBLEMS[name].solve(stencils, order=order)
+        assert error(solution, PROBLEMS[name].exact) <= limit and solution.accurate_fraction == 1
+
+
+@pytest.mark.parametrize(("order", "least"), [(2, 1.8), (4, 3.5)])
+@pytest.mark.parametrize("name", ["pucci", "monge-ampere"])
+@pytest.mark.parametrize("make", [lambda n, dim: ball(n**dim, dim), grid], ids=["ball", "grid"])
+@pytest.mark.parametrize(("dim", "sides"), [(2, (20, 40, 80)), (3, (11, 21))])
+def test_orders_on_smooth_problems(order, least, name, make, dim, sides):
+    clouds = [make(n, dim) for n in sides]
+    errors = [PROBLEMS[name].error(cloud, order=order) for cloud in clouds]
+    spacings = [1 / (n - 1) if make is grid else len(c.interior) ** (-1 / dim) for n, c in zip(sides, clouds)]
+    assert rate(spacings, errors) >= least
+
+
+@pytest.mark.parametrize("make", [box, grid])
+@pytest.mark.parametrize(
+    "name", ["infinity with f", "checkerboard", "degenerate", "bellman", "isaacs", "extremal max", "obstacle"]
+)
+def test_the_filter_serves_the_whole_catalogue(make, name):
+    stencils = ws.Stencils(make(33))
+    monotone = MANUFACTURED[name].error(stencils)
+    assert all(MANUFACTURED[name].error(stencils, order=order) < monotone / 3 for order in (2, 4))
+
+
+@QUIET
+@pytest.mark.parametrize("make", [box, grid])
+@pytest.mark.parametrize("name", ["envelope", "aronsson", "flat-bottom", "cap"])
+@pytest.mark.parametrize("side", [25, 70])
+def test_rough_problems_lose_nothing_and_satisfy_the_monotone_equation(make, name, side):
+    problem = PROBLEMS[name]
+    stencils = ws.Stencils(make(side, 2, problem.low))
+    monotone = problem.error(stencils)
+    for order in (2, 4):
+        solution = problem.solve(stencils, order=order)
+        assert error(solution, problem.exact) <= 1.1 * monotone
+        assert (abs(problem.equation.evaluate(solution.u, stencils)[0]) <= solution.filter_width).all()
+
+
+def test_the_filter_width_has_no_units_and_goes_to_zero():
+    def width(side, stretch=1.0, gain=1.0):
+        cloud = ws.Cloud.grid([(-stretch, stretch)] * 2, side)
+        solution = ws.solve(ws.Pucci(2), cloud, lambda x: gain * inverse_distance(x / stretch), order=2)
+        return np.median(solution.filter_width) * stretch**2 / gain
+
+    assert width(21, 1e-5, 1e7) == pytest.approx(width(21), rel=1e-4)
+    assert width(161) < width(41) / 2 < width(11) / 4
+
+
+def test_the_filter_is_right_where_the_accurate_scheme_is_wrong(monkeypatch):
+    """Centred differences let a boundary layer of strong drift ring through the whole domain."""
+    cloud, drift = grid(31), 300.0
+    problem = Problem(ws.Linear(A=1, b=[-drift, 0]), lambda x: np.exp(drift * (x[:, 0] - 1)))
+    with pytest.warns(UserWarning, match="holds at only") if False else np.errstate():
+        filtered = problem.error(cloud, order=2)
+    monkeypatch.setattr(Filter, "judge", lambda self, state: (~self.usable, state.diagonal))
+    monkeypatch.setattr(Filter, "rough", lambda self, state, degenerate: ~self.usable)
+    assert problem.error(cloud, order=2) > 0.5 > 0.05 > filtered
+
+
+def test_little_accuracy_is_warned_of():
+    with pytest.warns(UserWarning, match="holds at only") as caught:
+        solution = PROBLEMS["envelope"].solve(box(31), order=2)
+    assert solution.accurate_fraction < 0.5 and caught[0].filename.endswith("problems.py")
+
+
+def rotating(x, condition=30):
+    angle = 2 * x[:, 0] + x[:, 1]
+    w = np.column_stack([np.cos(angle), np.sin(angle)])
+    return np.eye(2) + (condition - 1) * w[:, :, None] * w[:, None]
+
+
+@pytest.mark.parametrize("make", [jittered, grid])
+def test_positive_stencils_are_second_order_for_a_rotating_matrix(make):
+    problem, errors = Problem(ws.Linear(rotating, f=applied(rotating)), wave), []
+    for side in (25, 50, 100):
+        stencils = ws.Stencils(make(side), scheme="positive")
+        assert off_diagonal(problem.equation.evaluate(0, stencils)[1]).min() >= 0
+        errors.append(problem.error(stencils))
+    assert rate([1 / 24, 1 / 49, 1 / 99], errors) >= 1.7
+    assert errors[-1] <= problem.error(stencils.cloud) / 10
+
+
+@pytest.mark.parametrize("cloud", [ball(400), grid(15), ball(900, 3), grid(8, 3)], ids=repr)
+def test_positive_stencils_are_exact_on_quadratics(cloud):
+    A, b = np.eye(cloud.dim) + 0.4, np.arange(cloud.dim) - 0.5
+    hessian = np.array([[2, -1, 0.5], [-1, -3, 1], [0.5, 1, 1]])[: cloud.dim, : cloud.dim]
+    u = ((cloud.points @ hessian) * cloud.points).sum(axis=1) / 2
+    value = ws.Linear(A, b).evaluate(u, ws.Stencils(cloud, scheme="positive"))[0]
+    exact = (A * hessian).sum() + cloud.points @ hessian @ b
+    np.testing.assert_allclose(value[cloud.interior], exact[cloud.interior], atol=1e-9)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_selling_decomposes_the_matrix(dim):
+    factors = np.random.default_rng(0).normal(size=(200, dim, dim))
+    matrices = factors @ factors.transpose(0, 2, 1) + 0.02 * np.eye(dim)
+    weights, offsets, found = selling(matrices)
+    assert found.all() and weights.min() >= 0
+    np.testing.assert_allclose(np.einsum("nk,nki,nkj->nij", weights, offsets, offsets), matrices, atol=1e-11)
+
+
+@pytest.mark.parametrize("make", [box, grid])
+def test_positive_stencils_fall_back_where_the_matrix_is_degenerate(make):
+    cloud = make(21)
+    equation = ws.Linear(lambda x: np.where(x[:, :1, None] > 0, rotating(x, 1e9), checkerboard(x)))
+    u = norm(cloud.points) ** 2
+    positive, plain = (equation.evaluate(u, ws.Stencils(cloud, scheme=s))[0] for s in ("positive", "barycentric"))
+    right = cloud.points[:, 0] > 0
+    np.testing.assert_allclose(positive[right], plain[right], rtol=1e-12)
+    np.testing.assert_allclose(positive[np.setdiff1d(cloud.interior, np.flatnonzero(right))], 8)
+
+
+@pytest.mark.parametrize("name", ["bellman", "isaacs", "obstacle"])
+def test_positive_stencils_serve_max_min_and_obstacles(name):
+    cloud = box(41)
+    assert MANUFACTURED[name].error(ws.Stencils(cloud, scheme="positive")) < MANUFACTURED[name].error(cloud) / 5

@@ -1,0 +1,128 @@
+"""Each compiled kernel against its twin, and against itself on other threads and instructions."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from clouds import box_mesh, jittered, random_cloud
+from problems import PROBLEMS, ball, grid
+
+import widestencil as ws
+
+
+def both(cloud, **options):
+    return [ws.Stencils(cloud, backend=name, **options) for name in ("compiled", "reference")]
+
+
+def assert_close(a, b, share=1e-10):
+    assert abs(a - b).max() <= share * abs(b).max()
+
+
+def test_derivatives_agree(cloud):
+    fast, plain = both(cloud)
+    random = np.random.default_rng(3)
+    w, u = random.normal(size=cloud.points.shape), random.random(len(cloud))
+    assert_close(fast.first(w), plain.first(w))
+    assert_close(fast.second(w), plain.second(w))
+    for a, b in zip(fast.eigenvalues(u)[:2], plain.eigenvalues(u)[:2]):
+        assert_close(a[cloud.interior], b[cloud.interior])
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [ws.MongeAmpere(2), ws.MongeAmpere(0), ws.PucciExtremal(1, 3), ws.Eikonal(), ws.InfinityLaplace()],
+    ids=repr,
+)
+@pytest.mark.parametrize("make", [lambda: jittered(15), lambda: grid(15), lambda: jittered(6, 3), lambda: grid(6, 3)])
+def test_operators_agree(equation, make):
+    cloud = make()
+    u = np.random.default_rng(4).random(len(cloud)) / 20 + (cloud.points**2).sum(axis=1)
+    (value, jacobian), (twin_value, twin_jacobian) = (equation.evaluate(u, s) for s in both(cloud))
+    assert_close(value, twin_value)
+    assert_close(jacobian, twin_jacobian, 1e-8)
+
+
+def test_symmetric_3d_rings_agree():
+    cloud = grid(9, 3)
+    u = np.random.default_rng(5).random(len(cloud))
+    (value, jacobian), twin = (ws.Pucci(2).evaluate(u, s) for s in both(cloud, radius=1.5))
+    assert_close(value, twin[0])
+    assert_close(jacobian, twin[1])
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_walls_and_normal_derivatives_agree(dim):
+    points, cells = box_mesh(13 if dim == 2 else 7, dim, lambda x: (x < 0).any(axis=1))
+    cloud = ws.Cloud(points, cells=cells)
+    fast, plain = both(cloud)
+    assert all(set(fast.neighbours(n)) == set(plain.neighbours(n)) for n in cloud.interior)
+    fast, plain = both(jittered(9 if dim == 2 else 5, dim))
+    assert_close(fast.normal(), plain.normal(), 1e-8)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_positive_weights_are_those_of_linprog(dim):
+    cloud = random_cloud(100 if dim == 2 else 50, dim)
+    equation = ws.Linear(np.eye(dim) + 0.6, b=np.ones(dim))
+    fast, plain = (equation.evaluate(0, s)[1] for s in both(cloud, scheme="positive"))
+    assert_close(fast, plain, 1e-7)
+
+
+@pytest.mark.parametrize(("dim", "order"), [(2, None), (2, 2), (2, 4), (3, None), (3, 2), (3, 4)])
+def test_solutions_agree(dim, order):
+    fast, plain = (PROBLEMS["pucci"].solve(s, order=order, tol=1e-11) for s in both(ball(600, dim)))
+    assert_close(fast.u, plain.u)
+
+
+@pytest.mark.parametrize(("scheme", "cloud"), [("nearest", grid(15)), ("nearest", grid(7, 3)), ("froese", jittered(15))])
+def test_rival_schemes_agree(scheme, cloud):
+    fast, plain = (PROBLEMS["pucci"].solve(s, tol=1e-11) for s in both(cloud, scheme=scheme))
+    assert_close(fast.u, plain.u)
+
+
+@pytest.mark.parametrize("make", [grid, jittered])
+def test_results_do_not_depend_on_the_workers(make):
+    cloud = make(270)
+    first, second = (PROBLEMS["pucci"].solve(ws.Stencils(cloud, radius=2, workers=n)) for n in (1, 3))
+    np.testing.assert_array_equal(first.u, second.u)
+    np.testing.assert_array_equal(first.history, second.history)
+
+
+def python(code, **variables):
+    command = [sys.executable, "-c", "import sys, numpy as np\n" + code]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_vector_and_portable_kernels_give_the_same_bits():
+    code = """
+import hashlib, widestencil as ws
+for cloud in ws.Cloud.grid([(0, 1)] * 2, 40), ws.Cloud.fill(ws.Ball([0, 0], 1), 0.1):
+    for order in None, 4:
+        u = ws.solve(ws.Pucci(2), cloud, lambda x: -1 / np.hypot(*(x + 2).T), order=order).u
+        print(hashlib.sha1(u).hexdigest())
+"""
+    assert python(code, WIDESTENCIL_PORTABLE="1") == python(code, WIDESTENCIL_PORTABLE="0")
+
+
+def test_reference_works_without_the_extension_but_is_never_chosen():
+    code = """
+sys.modules["widestencil._kernels"] = None
+import widestencil as ws
+cloud = ws.Cloud.fill(ws.Ball([0, 0], 1), 0.2)
+solution = ws.solve(ws.Pucci(2), ws.Stencils(cloud, backend="reference"), lambda x: x[:, 0])
+assert abs(solution.u - cloud.points[:, 0]).max() < 1e-7
+try:
+    ws.solve(ws.Pucci(2), cloud, 0)
+except ImportError as error:
+    print(error)
+"""
+    assert 'backend="reference"' in python(code)
+
+
+def test_importing_loads_no_extra():
+    code = "import widestencil; print({'matplotlib', 'meshio', 'mpi4py', 'petsc4py'} & set(sys.modules))"
+    assert python(code).strip() == "set()"

@@ -1,0 +1,116 @@
+"""Neumann, Robin and mixed conditions."""
+
+import numpy as np
+import pytest
+from clouds import box_mesh
+from problems import PROBLEMS, ball, bare, box, error, exponential, grid, inverse_distance, norm, rate
+
+import widestencil as ws
+
+GRADIENTS = {
+    "pucci": lambda x: (x + 2) / norm(x + 2)[:, None] ** 3,
+    "poisson": lambda x: x * exponential(x)[:, None],
+}
+
+
+def solve_with(kind, name, cloud, **options):
+    equation, exact, _ = PROBLEMS[name]
+    flux = (GRADIENTS[name](cloud.points) * cloud.normals).sum(axis=1)
+    if kind == "neumann":
+        solution = ws.solve(equation, cloud, ws.Neumann(flux), **options)
+        assert abs(solution.u.mean()) < 1e-12
+        return solution, error(solution, lambda x: exact(x) - exact(cloud.points).mean())
+    boundary = ws.Robin(2, 0.5, 2 * exact(cloud.points) + 0.5 * flux)
+    if kind == "mixed":
+        cloud = cloud.with_groups({"left": lambda x: x[:, 0] < 0})
+        boundary = {"left": ws.Neumann(flux), "untagged": exact}
+    solution = ws.solve(equation, cloud, boundary, **options)
+    return solution, error(solution, exact)
+
+
+@pytest.mark.parametrize("kind", ["neumann", "mixed", "robin"])
+@pytest.mark.parametrize("name", GRADIENTS)
+@pytest.mark.parametrize(("dim", "sizes"), [(2, (600, 2400, 9600)), (3, (1000, 3000, 9000))])
+def test_convergence_on_a_disc_and_a_ball(kind, name, dim, sizes):
+    clouds = [ball(n, dim) for n in sizes]
+    errors = [solve_with(kind, name, cloud)[1] for cloud in clouds]
+    order = rate([len(cloud.interior) ** (-1 / dim) for cloud in clouds], errors)
+    print(f"order {order:.2f}", errors)
+    assert order > 0.5
+
+
+@pytest.mark.parametrize("kind", ["neumann", "mixed", "robin"])
+@pytest.mark.parametrize("make", [grid, lambda n: ball(n * n)], ids=["grid", "disc"])
+@pytest.mark.parametrize(("order", "least"), [(2, 1.8), (4, 3.5)])
+def test_filtered_conditions_keep_the_order(kind, make, order, least):
+    clouds = [make(n) for n in (25, 50, 100)]
+    errors = [solve_with(kind, "poisson", cloud, order=order, tol=1e-10)[1] for cloud in clouds]
+    assert rate([len(cloud.interior) ** -0.5 for cloud in clouds], errors) > least
+
+
+@pytest.mark.parametrize(
+    "cloud",
+    [grid(9), box(9), grid(7, 3), box(7, 3), ws.Cloud.grid([(-1, 1)] * 2, 9, refine_boundary=3)],
+    ids=repr,
+)
+def test_each_side_has_its_own_normal_at_corners(cloud):
+    slope = np.array([1.0, -2.0, 0.5])[: cloud.dim]
+    sides = {name: ws.Neumann(slope["xyz".index(name[0])] * (1 if "max" in name else -1)) for name in cloud.groups}
+    linear = cloud.points @ slope
+    np.testing.assert_allclose(ws.solve(ws.Poisson(), cloud, sides).u, linear - linear.mean(), atol=1e-6)
+    np.testing.assert_allclose(ws.solve(ws.Pucci(2), cloud, sides | {"xmin": linear}).u, linear, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["newton-euler", "euler"])
+def test_slight_incompatibility_is_reported(method):
+    cloud = ball(400 if method == "euler" else 4000)
+    balanced, off = (ws.solve(ws.Poisson(f), cloud, ws.Neumann(0.5), method=method) for f in (1, 1.05))
+    assert off.constant - balanced.constant == pytest.approx(-0.05, abs=1e-5)
+    assert abs(balanced.constant) < 0.15 and "mean zero" in repr(off)
+
+
+@pytest.mark.parametrize(("f", "g"), [(1, 0), (0, 1), (1, -0.5), (1, 2)])
+@pytest.mark.parametrize("cloud", [ball(2000), ball(2000, 3)], ids=["disc", "ball"])
+def test_plain_incompatibility_is_refused(f, g, cloud):
+    with pytest.raises(ValueError, match="incompatible"):
+        ws.solve(ws.Poisson(f), cloud, ws.Neumann(g))
+
+
+def test_decay_or_an_obstacle_fixes_the_constant():
+    cloud = ball(500)
+    np.testing.assert_allclose(ws.solve(ws.Linear(A=1, c=2, f=-6), cloud, ws.Neumann()).u, 3)
+    resting = ws.solve(ws.Obstacle(ws.Poisson(1), lower=-5), cloud, ws.Neumann())
+    np.testing.assert_allclose(resting.u, -5)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_normals_from_points_and_from_cells(dim):
+    round_ = ball(1500, dim)
+    np.testing.assert_allclose(round_.normals[round_.boundary], round_.points[round_.boundary], atol=1e-6)
+    np.testing.assert_allclose(bare(round_).normals, round_.normals, atol=0.05)
+    points, cells = box_mesh(5, dim)
+    for square in (ws.Cloud(points, cells=cells), bare(grid(5, dim))):
+        np.testing.assert_allclose(square.normals, grid(5, dim).normals, atol=1e-6)
+    shell = ws.Cloud.fill(ws.Ball([0] * dim, 1) - ws.Ball([0] * dim, 0.5), 0.12)
+    np.testing.assert_allclose(bare(shell).normals, shell.normals, atol=0.15)
+
+
+def test_given_normals_are_used_and_inward_ones_refused():
+    cloud = ball(300)
+    given = ws.Cloud(cloud.points, cloud.boundary, normals=3 * cloud.points)
+    np.testing.assert_allclose(given.normals, cloud.normals, atol=1e-6)
+    with pytest.raises(ValueError, match="point outward"):
+        ws.Stencils(ws.Cloud(cloud.points, cloud.boundary, normals=-cloud.points)).normal()
+
+
+def test_functions_are_called_only_where_they_are_needed():
+    def inside(x):
+        assert (abs(x) < 1).all()
+        return x[:, 0]
+
+    def on_left(x):
+        assert (x[:, 0] == -1).all() and (abs(x[:, 1]) < 1).all()
+        return x[:, 1]
+
+    boundary = dict.fromkeys(("xmax", "ymin", "ymax"), inverse_distance) | {"xmin": ws.Neumann(on_left)}
+    assert ws.solve(ws.Poisson(inside), grid(9), boundary).residual < 1e-8

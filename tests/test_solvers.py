@@ -1,0 +1,136 @@
+"""Comparison principles, invariance, and the three solvers."""
+
+import numpy as np
+import pytest
+from clouds import jittered, random_cloud
+from problems import PROBLEMS, aronsson, ball, bare, cones, grid, inverse_distance, norm
+from scipy.sparse.linalg import spsolve
+from scipy.spatial import ConvexHull
+
+import widestencil as ws
+
+
+def test_ordered_data_give_ordered_solutions(cloud):
+    random, stencils = np.random.default_rng(6), ws.Stencils(cloud)
+    low = random.random(len(cloud))
+    high = low + random.random(len(cloud)) * (random.random(len(cloud)) < 0.3)
+    for make in (lambda g: ws.Pucci(2, f=-g), ws.ConvexEnvelope, lambda g: ws.Poisson(-g)):
+        below, above = (ws.solve(make(g), stencils, g).u for g in (low, high))
+        assert (below <= above + 1e-7).all()
+
+
+@pytest.mark.parametrize("name", ["pucci", "envelope"])
+@pytest.mark.parametrize("kind", ["cloud", "lattice", "grid", "ball", "lattice 3D"])
+def test_scaling_and_shifting_change_nothing(name, kind):
+    base = {"cloud": lambda: ball(900), "ball": lambda: ball(700, 3), "lattice 3D": lambda: grid(8, 3)}
+    base = base.get(kind, lambda: grid(21))()
+    g = (cones if name == "envelope" else inverse_distance)(base.points)
+
+    def solve(stretch=1.0, shift=0.0, gain=1.0):
+        cloud = ws.Cloud(base.points * stretch + shift, base.boundary)
+        if kind == "grid":
+            cloud = ws.Cloud.grid([(shift - stretch, shift + stretch)] * 2, 21)
+        equation = ws.ConvexEnvelope(gain * g) if name == "envelope" else ws.Pucci(2)
+        return ws.solve(equation, cloud, gain * g).u / gain
+
+    expected = solve()
+    for change in ({"stretch": 1e6}, {"stretch": 1e-6}, {"gain": 1e6}, {"gain": 1e-6}, {"shift": 2e6}):
+        np.testing.assert_allclose(solve(**change), expected, rtol=0, atol=3e-8 * np.ptp(g))
+
+
+def test_rotating_and_renumbering_a_cloud_change_nothing():
+    cloud, turn = random_cloud(500), np.array([[0.8, -0.6], [0.6, 0.8]])
+    g, order = inverse_distance(cloud.points), np.random.default_rng(7).permutation(len(cloud))
+    moved = ws.Cloud(cloud.points[order] @ turn, np.isin(order, cloud.boundary))
+    expected = ws.solve(ws.Pucci(2), cloud, g).u[order]
+    np.testing.assert_allclose(ws.solve(ws.Pucci(2), moved, g[order]).u, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_three_solvers_agree(name):
+    stencils = ws.Stencils(ws.Cloud.fill(ws.Box([(PROBLEMS[name].low, 1)] * 2), (1 - PROBLEMS[name].low) / 12))
+    default, newton, euler = (PROBLEMS[name].solve(stencils, method=m).u for m in ("newton-euler", "newton", "euler"))
+    np.testing.assert_allclose(newton, default, atol=1e-7)
+    np.testing.assert_allclose(euler, default, atol=1e-7)
+
+
+def test_euler_steps_do_not_expand():
+    stencils, paths = ws.Stencils(random_cloud(200)), []
+    for seed in (0, 1):
+        path, start = [], np.random.default_rng(seed).random(len(stencils.cloud))
+        with pytest.raises(ws.ConvergenceError):
+            ws.solve(ws.Pucci(5), stencils, 0, method="euler", initial=start, max_iter=30, callback=path.append)
+        paths.append([step.u for step in path])
+    assert (np.diff(abs(np.subtract(*paths)).max(axis=1)) <= 1e-15).all()
+
+
+class Saturating(ws.Equation):
+    """arctan(Δu) = 0, on which full Newton steps overshoot ever further."""
+
+    def discretize(self, ops):
+        laplacian = ops.linear(np.eye(ops.dim))
+        return lambda u: laplacian(u).apply(np.arctan, lambda x: 1 / (1 + x**2))
+
+
+def test_the_default_succeeds_where_newton_fails():
+    cloud, options = grid(15), {"initial": lambda x: 2 * (1 - x**2).prod(axis=1), "max_iter": 100}
+    with pytest.raises(ws.ConvergenceError):
+        ws.solve(Saturating(), cloud, lambda x: x[:, 0], method="newton", **options)
+    first, again = (ws.solve(Saturating(), cloud, lambda x: x[:, 0], **options) for _ in range(2))
+    np.testing.assert_allclose(first.u, cloud.points[:, 0], atol=1e-7)
+    np.testing.assert_array_equal(first.history, again.history)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_games_converge_from_rough_data(seed):
+    """Neither equation is convex or concave, so Newton's method alone may cycle."""
+    for equation, cloud in ((ws.Pucci(0.1), jittered(9, 3, seed)), (ws.InfinityLaplace(), jittered(31, 2, seed))):
+        g = np.random.default_rng(seed).random(len(cloud))
+        solution = ws.solve(equation, cloud, g)
+        assert abs(equation.evaluate(solution.u, cloud)[0]).max() < 1e-5
+
+
+@pytest.mark.parametrize("options", [{"method": "newton"}, {"method": "euler"}, {}, {"order": 2}])
+def test_a_solve_that_does_not_converge_raises(options):
+    with pytest.raises(ws.ConvergenceError, match="max_iter") as caught:
+        PROBLEMS["pucci"].solve(ball(500), max_iter=1, **options)
+    best = caught.value.solution
+    assert best.iterations == 1 and best.residual > 1e-8 and np.isfinite(best.u).all()
+
+
+@pytest.mark.parametrize("value", [0.0, 3.0, 1e12])
+def test_constant_solutions_are_found(value):
+    for initial in (None, aronsson):
+        u = ws.solve(ws.Pucci(2), ball(300), value, initial=initial).u
+        np.testing.assert_allclose(u, value, rtol=1e-12, atol=1e-12)
+
+
+def test_poisson_is_the_linear_system_of_the_second_derivatives():
+    cloud = ball(800)
+    stencils, inside = ws.Stencils(cloud), cloud.interior
+    matrix = (stencils.second([1, 0]) + stencils.second([0, 1]))[inside][:, inside]
+    expected = spsolve(matrix.tocsc(), np.ones(len(inside)))
+    for solver in (None, lambda a, b: spsolve(a.tocsc(), b)):
+        found = ws.solve(ws.Poisson(1), stencils, 0, linear_solver=solver).u[inside]
+        np.testing.assert_allclose(found, expected, atol=1e-8)
+
+
+def qhull_envelope(points, g):
+    planes = ConvexHull(np.column_stack([points, g])).equations
+    planes = planes[planes[:, -2] < -1e-8]
+    return (-(points @ planes[:, :-2].T + planes[:, -1]) / planes[:, -2]).max(axis=1)
+
+
+@pytest.mark.parametrize(
+    "clouds",
+    [(ball(400), ball(6400)), (grid(21), grid(81)), (bare(grid(7, 3)), grid(15, 3))],
+    ids=["disc", "square", "cube"],
+)
+def test_the_envelope_lies_above_qhulls_and_tends_to_it(clouds):
+    gaps = []
+    for cloud in clouds:
+        g = np.cos(4 * cloud.points[:, 0] + cloud.points[:, 1]) + norm(cloud.points) ** 2
+        gap = ws.solve(ws.ConvexEnvelope(g), cloud).u - qhull_envelope(cloud.points, g)
+        assert gap.min() > -1e-7 and abs(gap[cloud.boundary]).max() < 1e-9
+        gaps.append(gap.max())
+    assert gaps[1] < 0.6 * gaps[0]
