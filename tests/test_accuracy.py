@@ -28,15 +28,17 @@ def test_errors_at_ten_thousand_nodes(name, cloud, limits):
         assert error(solution, PROBLEMS[name].exact) <= limit and solution.accurate_fraction == 1
 
 
+def round_cloud(side, dim):
+    return ws.Cloud.fill(ws.Ball([0] * dim, 1), 2 / (side - 1))
+
+
 @pytest.mark.parametrize(("order", "least"), [(2, 1.8), (4, 3.5)])
 @pytest.mark.parametrize("name", ["pucci", "monge-ampere"])
-@pytest.mark.parametrize("make", [lambda n, dim: ball(n**dim, dim), grid], ids=["ball", "grid"])
+@pytest.mark.parametrize("make", [round_cloud, grid], ids=["ball", "grid"])
 @pytest.mark.parametrize(("dim", "sides"), [(2, (20, 40, 80)), (3, (11, 21))])
 def test_orders_on_smooth_problems(order, least, name, make, dim, sides):
-    clouds = [make(n, dim) for n in sides]
-    errors = [PROBLEMS[name].error(cloud, order=order) for cloud in clouds]
-    spacings = [1 / (n - 1) if make is grid else len(c.interior) ** (-1 / dim) for n, c in zip(sides, clouds)]
-    assert rate(spacings, errors) >= least
+    errors = [PROBLEMS[name].error(make(n, dim), order=order) for n in sides]
+    assert rate([1 / (n - 1) for n in sides], errors) >= least
 
 
 @pytest.mark.parametrize("make", [box, grid])
@@ -73,12 +75,12 @@ def test_the_filter_width_has_no_units_and_goes_to_zero():
     assert width(161) < width(41) / 2 < width(11) / 4
 
 
+@QUIET
 def test_the_filter_is_right_where_the_accurate_scheme_is_wrong(monkeypatch):
     """Centred differences let a boundary layer of strong drift ring through the whole domain."""
     cloud, drift = grid(31), 300.0
     problem = Problem(ws.Linear(A=1, b=[-drift, 0]), lambda x: np.exp(drift * (x[:, 0] - 1)))
-    with pytest.warns(UserWarning, match="holds at only") if False else np.errstate():
-        filtered = problem.error(cloud, order=2)
+    filtered = problem.error(cloud, order=2)
     monkeypatch.setattr(Filter, "judge", lambda self, state: (~self.usable, state.diagonal))
     monkeypatch.setattr(Filter, "rough", lambda self, state, degenerate: ~self.usable)
     assert problem.error(cloud, order=2) > 0.5 > 0.05 > filtered

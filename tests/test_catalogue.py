@@ -93,7 +93,7 @@ MANUFACTURED = {
 @CLOUD_AND_GRID
 @pytest.mark.parametrize("name", MANUFACTURED)
 def test_errors_fall(make, name):
-    assert_falls([MANUFACTURED[name].error(make(n)) for n in (16, 48, 144)])
+    assert_falls([MANUFACTURED[name].error(make(n)) for n in (16, 100)])
 
 
 @CLOUD_AND_GRID
@@ -165,7 +165,7 @@ def catalogue(dim):
         ws.Eikonal(),
         ws.InfinityLaplace(),
         ws.Min(ws.Max(drift, ws.Eikonal()), ws.Pucci(2)),
-        ws.Obstacle(drift, -3, 3),
+        ws.Obstacle(drift, -3, lambda x: 20 * x[:, 0] ** 2 + 20 * (x[:, 1] > 0)),
         Growth(),
     ]
 

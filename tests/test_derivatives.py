@@ -67,7 +67,7 @@ def test_closed_form_beats_every_direction_on_symmetric_stencils(shape):
 
 def truncation(cloud, order):
     """The worst error over directions at each node."""
-    stencils, k = ws.Stencils(cloud), np.array([1.3, 0.9])
+    stencils, k = ws.Stencils(cloud), np.array([0.65, 0.45])
     phase, worst = cloud.points @ k + 0.3, np.zeros(len(cloud))
     for angle in np.arange(0.05, np.pi, 0.2):
         w = np.array([np.cos(angle), np.sin(angle)])

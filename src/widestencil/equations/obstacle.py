@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Data, Floats
 from ..stencils.operators import Operator, Operators
+from ..stencils.policy import maximiser
 from ..stencils.terms import Scale, Term, switch
 from .equation import Equation, as_equation
 
@@ -49,9 +50,11 @@ class Obstacle(Equation):
                 diagonal = abs(term._diagonal())
                 weight = np.where(diagonal > 0, diagonal, 1.0)
             below, above = weight * (lower - own.value), weight * (upper - own.value)
-            choice = np.where(term.value > above, 2, term.value < below).astype(np.intc)
+            lifted = maximiser(term.value < below)
+            value = np.where(lifted, below, term.value)
+            choice = np.where(value > above, 2, lifted).astype(np.intc)
             contact = replace(own * -weight, value=below)
-            return switch([term, contact, contact], choice, np.clip(term.value, below, above))
+            return switch([term, contact, contact], choice, np.minimum(value, above))
 
         return operator
 

@@ -95,7 +95,7 @@ def _pieces(dim: int, width: int, facet: int) -> list[tuple[int, ...]]:
     return ears + [(mids[0], mids[k], mids[k + 1]) for k in range(1, len(mids) - 1)]
 
 
-def _label_rows(rows: Ints) -> tuple[Ints, Ints]:
+def label_rows(rows: Ints) -> tuple[Ints, Ints]:
     """A label shared by rows with the same set of entries, and how many rows have each."""
     rows = np.sort(rows, axis=1)
     order = np.lexsort(rows.T)
@@ -109,7 +109,7 @@ def _outer_facets(blocks: list[Ints], dim: int) -> list[tuple[Ints, int, Ints]]:
     sides = [(block, k) for block in blocks for k in range(len(SHAPES[dim, block.shape[1]].facets))]
     corners = [block[:, SHAPES[dim, block.shape[1]].facets[k]] for block, k in sides]
     corners = [np.pad(c, ((0, 0), (0, 2 * dim - 2 - c.shape[1])), constant_values=-1) for c in corners]
-    label, count = _label_rows(np.concatenate(corners))
+    label, count = label_rows(np.concatenate(corners))
     alone = np.split(count[label] == 1, np.cumsum([len(c) for c in corners])[:-1])
     return [(block[a], k, c[a]) for (block, k), c, a in zip(sides, corners, alone)]
 
@@ -121,7 +121,7 @@ def _weld(points: Floats, corners: Ints, used: Ints) -> Ints:
     """
     first = np.append(np.arange(len(points)), -1)  # the last entry serves the padding
     first[used] = used[first_copies(points[used])]
-    label, count = _label_rows(first[corners])
+    label, count = label_rows(first[corners])
     doubled = np.flatnonzero(count[label] == 2)
     a, b = corners[doubled[np.argsort(label[doubled])]].reshape(-1, 2, corners.shape[1]).swapaxes(0, 1)
     hinged = ((a[:, :, None] == b[:, None]) & (a[:, :, None] >= 0)).any(axis=(1, 2))
@@ -137,7 +137,7 @@ def analyse(points: Floats, blocks: list[Ints]) -> tuple[Ints, Skin]:
     # Gmsh repeats a cell for each physical group that it is in.
     widths = sorted({block.shape[1] for block in blocks})
     blocks = [np.concatenate([b for b in blocks if b.shape[1] == width]) for width in widths]
-    blocks = [b[np.unique(_label_rows(b)[0], return_index=True)[1]] for b in blocks]
+    blocks = [b[np.unique(label_rows(b)[0], return_index=True)[1]] for b in blocks]
     used = np.bincount(np.concatenate([b.ravel() for b in blocks]), minlength=len(points)) > 0
     outer = _outer_facets(blocks, dim)
     twin = _weld(points, np.concatenate([c for _, _, c in outer]), np.flatnonzero(used))

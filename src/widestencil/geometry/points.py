@@ -83,7 +83,7 @@ class Hull:
 
     def __init__(self, points: Floats) -> None:
         low, high = extent(points)
-        self.centre, self.width = (low + high) / 2, float((high - low).max())
+        self.centre, self.width = (low + high) / 2, float((high - low).max()) or 1.0
         self.points = (points - self.centre) / self.width
         try:
             hull = interruptible(ConvexHull, self.points)

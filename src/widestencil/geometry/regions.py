@@ -13,7 +13,7 @@ from scipy.spatial import Delaunay, QhullError
 from .._checks import name_nodes, warn
 from .._threads import interruptible, spans
 from .._types import Floats, Ints, Mask
-from .cells import Skin
+from .cells import Skin, label_rows
 from .domains import Domain
 from .points import Hull, extent, normalise
 from .sampling import lengths, nearest, unit
@@ -77,7 +77,8 @@ class DomainRegion(Region):
             simplices, beyond = triangulate(self.points)
             inside = self.domain._distance(self.points[simplices].mean(axis=1)) < 0
             for a, b in combinations(simplices.T, 2):
-                inside &= ~self._leaves(self.points, a, self.points[b])
+                chord = np.isin(a, self.boundary) & np.isin(b, self.boundary)
+                inside &= chord | ~self._leaves(self.points, a, self.points[b])
             skin = _skin(self.points, simplices, inside[:, None] & ~np.append(inside, False)[beyond])
             return WalledRegion, (self.points, self.boundary, self.interior, skin)
         return super().__reduce_ex__(protocol)
@@ -92,10 +93,10 @@ class WalledRegion(Region):
         self.on_hull = np.zeros(len(points), bool)
         self.on_hull[boundary] = self.hull.touching()
         self.convex = bool(self.on_hull[boundary].all())
-        if skin is not None and not self.convex:
+        if not self.convex:
+            skin, unclear = self._infer() if skin is None else (skin, boundary[:0])
             self.anchors = points + NUDGE * self._at_nodes(skin, mean=True)
-        elif not self.convex:
-            skin = self._infer()
+            self.anchors[unclear] = points[unclear]
         self.skin = skin
 
     def _at_nodes(self, skin: Skin, mean: bool) -> Floats:
@@ -108,8 +109,11 @@ class WalledRegion(Region):
             np.add.at(count, nodes, 1)
         return total / np.maximum(count, 1)[:, None] if mean else total
 
-    def _infer(self) -> Skin:
-        """Take for walls the Delaunay facets that have only boundary nodes and face the interior."""
+    def _infer(self) -> tuple[Skin, Ints]:
+        """Take for walls the Delaunay facets that have only boundary nodes and face the interior.
+
+        Also return the nodes where that leaves the shape unclear.
+        """
         simplices, beyond = triangulate(self.points)
         marked = np.isin(simplices, self.boundary)
         inside = ~marked.all(axis=1)
@@ -122,25 +126,27 @@ class WalledRegion(Region):
         wall &= ~(inside_beyond & (corner[:, None] | corner[beyond]))
         skin = _skin(self.points, simplices, wall)
 
-        # A node beside an open space is clear. One among interior nodes may be anything.
-        gaps = self.points[simplices[~inside]]
-        width = lengths(gaps - gaps.mean(axis=1, keepdims=True)).max(axis=1)
-        depth = nearest(self.points[self.interior], gaps.mean(axis=1), 2)[0][:, -1]
-        open_space = simplices[~inside][depth > 0.5 * width]
-        unclear = np.setdiff1d(self.boundary[~self.on_hull[self.boundary]], open_space)
+        # A clear boundary is a closed surface: its facets meet in pairs, and use every node.
+        ridges = np.concatenate([np.delete(skin.facets, k, axis=1) for k in range(skin.facets.shape[1])])
+        label, count = label_rows(ridges)
+        unclear = np.union1d(ridges[count[label] != 2], np.setdiff1d(self.boundary, ridges))
+        unclear = unclear[~self.on_hull[unclear]]
         if len(unclear):
             warn(
                 f"the domain's shape is ambiguous at boundary {name_nodes(unclear)}: interior nodes "
                 "lie on all sides, so stencils may cross a slot or slit there. Pass cells=, or use "
                 "Cloud.fill or ws.read, to settle it"
             )
-        return skin
+        return skin, unclear
 
     @cached_property
     def walls(self) -> tuple[Floats, Floats, Floats]:
         """The corners of the facets that can hide something, and the box round each."""
         assert self.skin is not None
-        corners = self.points[self.skin.facets[~self.on_hull[self.skin.facets].all(axis=1)]]
+        facets = self.skin.facets
+        # Where a slit meets the hull, a wall can have all its corners there. Its neighbours do not.
+        near_recess = np.isin(facets, facets[~self.on_hull[facets].all(axis=1)])
+        corners = self.points[facets[near_recess.any(axis=1)]]
         return corners, corners.min(axis=1), corners.max(axis=1)
 
     def normals(self) -> Floats:

@@ -28,9 +28,10 @@ WIDTH = 4
 STEEPEST = 400
 # An accurate row is degenerate if its diffusion's eigenvalues are further apart than this.
 DEGENERATE = 0.02
-# Fourth differences over second ones, above which u is rough. At a singularity the ratio does not
-# fall under refinement. Nothing smooths the errors of a degenerate equation, so it bears less.
-ROUGH, ROUGH_IF_DEGENERATE = 0.09, 0.02
+# u is rough where its fourth differences exceed these shares of its second, there and on average.
+# A jump in the Hessian passes; an infinite one does not, however fine the cloud. Nothing smooths
+# the errors of a degenerate equation, so it bears less.
+ROUGH, ROUGH_IF_DEGENERATE = (0.07, 0.25), (0.02, 0.02)
 ROUNDS = 4
 NEWTON_STEPS = 20
 # With a smaller share of accurate nodes, the monotone ones decide the error.
@@ -86,9 +87,10 @@ class Filter:
         system, curvature = self.system, self.curvature(state.u)
         roughness = abs(self.ops._derivatives(state.u, [ROUGHNESS])[ROUGHNESS])
         roughness -= 100 * max(self.run.settings.tol * state.unit * system.stiffness, state.floor)
-        scale = (curvature + system.mean(curvature)) * self.layout.spacing**2
-        limit = np.where(degenerate[system.unknown[self.layout.nodes]], ROUGH_IF_DEGENERATE, ROUGH)
-        return self._at_interior(~(roughness <= limit * scale))
+        sizes = np.column_stack([curvature, np.full_like(curvature, system.mean(curvature))])
+        strict = degenerate[system.unknown[self.layout.nodes], None]
+        limit = np.einsum("ni,ni->n", sizes, np.where(strict, ROUGH_IF_DEGENERATE, ROUGH))
+        return self._at_interior(~(roughness <= limit * self.layout.spacing**2))
 
     def _at_interior(self, marked: Mask) -> Mask:
         return self.system.collect(marked, np.zeros(len(self.system.flux))) > 0

@@ -2,86 +2,104 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import count, islice
 from typing import TypeAlias
 
 import numpy as np
 
 from .._types import Floats
+from ..stencils.policy import holding
 from .system import Equations, State, System
 
 log = logging.getLogger("widestencil")
 
 Method: TypeAlias = Callable[[System, Equations, State, float], Iterator[State]]
 
-# Newton steps that may pass without progress. Its residual need not fall on the way to a solution.
+# Steps that may pass without progress. The residual need not fall on the way to a solution.
 PATIENCE = 4
 # An evaluation of F costs about this many products with the Jacobian.
 EVALUATION_WORK = 10
+# The share of its residual that a linear solve may leave while the active rows still change.
+FORCING = 1e-2
 
 
 def _take(system: System, equations: Equations, state: State, change: tuple[Floats, float]) -> State:
     system.solver.work += EVALUATION_WORK
+    state.terms.clear()  # they are as large as the Jacobian
     return system.evaluate(equations, system.moved(state.u, change[0]), state.constant + change[1])
 
 
-def _forcing(state: State, tol: float, gain: float) -> float:
-    """How exactly to solve: loosely while the active rows change, never beyond the goal."""
-    goal = max(tol * state.unit, state.floor) / state.largest
-    return float(np.clip(max(0.1 * goal, min(FORCING, 0.1 * gain**2)), 1e-10, 0.1))
-
-FORCING = 1e-2
-
-def newton(system: System, equations: Equations, state: State, tol: float) -> Iterator[State]:
-    """Semismooth Newton, with full steps."""
+def newton(system: System, equations: Equations, state: State, tol: float, damping: float = 0.0) -> Iterator[State]:
+    """Semismooth Newton. Any damping fades as the residual falls."""
     gain = 1.0
-    while change := system.newton_step(state, _forcing(state, tol, gain)):
-        merit = state.merit
-        state.terms.clear()
-        state = _take(system, equations, state, change)
+    while True:
+        # Solve more exactly as the steps gain more, but never beyond the goal.
+        goal = max(tol * state.unit, state.floor) / max(state.largest, 1e-300)
+        rtol = float(np.clip(max(0.1 * goal, min(FORCING, 0.1 * gain**2)), 1e-10, 0.1))
+        change = system.newton_step(state, rtol, damping)
+        if change is None:
+            return
+        merit, state = state.merit, _take(system, equations, state, change)
         if not np.isfinite(state.merit):
             return
-        gain = state.merit / merit
+        gain = min(1.0, state.merit / max(merit, 1e-300))
+        if gain < 0.95:
+            damping = damping * min(gain, 0.5) if damping * system.stiffness > 0.01 else 0.0
         yield state
 
 
 def euler(system: System, equations: Equations, state: State, tol: float) -> Iterator[State]:
+    """Explicit steps of u_t = F."""
     while np.isfinite(state.merit):
         state = _take(system, equations, state, system.euler_step(state))
         yield state
 
 
-def newton_euler(system: System, equations: Equations, state: State, tol: float) -> Iterator[State]:
-    """Newton while it makes progress; otherwise Euler steps from the best iterate."""
-    damping, gain, idle, failures = 0.0, 1.0, 0, 0
-    best_u, best_constant, best_merit = state.u, state.constant, state.merit
+def _nested(system: System, equations: Equations, state: State, tol: float) -> Iterator[State]:
+    """Hoffman and Karp's iteration for games: hold the maxima, solve for the minima, and repeat."""
     while True:
-        before = system.solver.work
-        change = system.newton_step(state, _forcing(state, tol, gain), damping)
-        if change:
-            merit = state.merit
-            state.terms.clear()
-            state = _take(system, equations, state, change)
-            gain = state.merit / merit
-            rise, fall = system.greatest(change[0].max(initial=0), -change[0].min(initial=0))
-            # Steps of one sign are those of policy iteration, which converges.
-            one_way = min(rise, fall) < 0.02 * max(rise, fall)
-            if state.merit < 0.95 * best_merit:
-                best_u, best_constant, best_merit, idle = state.u, state.constant, state.merit, 0
-                damping = damping * min(gain, 0.5) if damping * system.stiffness > 0.01 else 0.0
-            elif not one_way:
-                idle += 1
-        if not change or idle >= PATIENCE or not np.isfinite(state.merit):
-            failures += 1
-            steps = 1 + int((system.solver.work - before) / EVALUATION_WORK)
-            damping = max(4 * damping, 4.0**min(failures, 8) / system.stiffness)
-            log.info("Newton's method stalled; taking %d Euler steps", steps)
-            state = system.evaluate(equations, best_u, best_constant)
-            for _ in range(steps):
-                state = _take(system, equations, state, system.euler_step(state))
-            best_u, best_constant, best_merit, idle, gain = state.u, state.constant, state.merit, 0, 1.0
-            if not np.isfinite(state.merit):
-                return
+        held = replace(equations, interior=holding(equations.interior))
+        inner = system.evaluate(held, state.u, state.constant)
+        for inner in islice(newton(system, held, inner, tol), 20):  # noqa: B020
+            if inner.merit < FORCING * state.merit or inner.converged(tol):
+                break
+        if not inner.merit < state.merit:
+            return
+        state = system.evaluate(equations, inner.u, inner.constant)
         yield state
+
+
+def newton_euler(system: System, equations: Equations, state: State, tol: float) -> Iterator[State]:
+    """Newton while it makes progress. When it stalls: Euler steps worth one Newton step, from the
+    best iterate, and then a more careful Newton, nested and damped by turns."""
+    steps = newton(system, equations, state, tol)
+    for stalls in count(1):
+        best, idle, heading, taken, before = state, 0, 0, 0, system.solver.work
+        for following in steps:
+            change = following.u - state.u
+            rise, fall = system.greatest(change.max(), -change.min())
+            del change
+            state, taken = following, taken + 1
+            yield state
+            # Steps that keep one sign are those of policy iteration, which converges.
+            last, heading = heading, int(fall < 0.02 * rise) - int(rise < 0.02 * fall)
+            if state.merit < 0.95 * best.merit:
+                best, idle = state, 0
+            elif heading == 0 or heading != last:
+                idle += 1
+            if idle >= PATIENCE:
+                break
+        budget = 1 + int((system.solver.work - before) / max(taken, 1) / EVALUATION_WORK)
+        log.info("Newton's method stalled; taking %d Euler steps", budget)
+        state = system.evaluate(equations, best.u, best.constant)
+        for state in islice(euler(system, equations, state, tol), budget):  # noqa: B007, B020
+            pass
+        if not np.isfinite(state.merit):
+            return
+        yield state
+        damping = 4.0 ** min(stalls // 2, 12) / system.stiffness
+        steps = _nested(system, equations, state, tol) if stalls % 2 else newton(system, equations, state, tol, damping)
 
 
 METHODS: dict[str, Method] = {"newton-euler": newton_euler, "newton": newton, "euler": euler}

@@ -100,8 +100,7 @@ class Solver:
             from . import multigrid
 
             level = jacobian.to_level(self.keys, self.layout.workers)
-            level.prepare()
-            x, left, cycles = multigrid.bicgstab(level, b, rtol, limit)
+            x, left, cycles = multigrid.solve(level, jacobian.unknown[jacobian.rows[1][0]], b, rtol, limit)
         else:
             matrix, steps = jacobian.to_csr(), []
             x = bicgstab(matrix, b, rtol=rtol, maxiter=10 * limit, callback=lambda _: steps.append(1))[0]

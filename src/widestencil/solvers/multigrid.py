@@ -57,8 +57,16 @@ class Level:
         at = np.repeat(self.start - ends[:-1], self.count) + np.arange(ends[-1])
         return self.values[at], self.columns[at], ends
 
-    def to_csr(self) -> csr_array:
-        return eye_array(self.size, format="csr") - csr_array(self.entries(), (self.size,) * 2)
+    @classmethod
+    def of(cls, links: csr_array, keys: Ints, workers: int) -> "Level":
+        """The matrix I − links."""
+        diagonal = 1 - links.diagonal()
+        level = cls(diagonal, links.nnz, keys, workers)
+        level.start[:], level.count[:] = links.indptr[:-1], np.diff(links.indptr)
+        row = np.repeat(np.arange(level.size), level.count)
+        level.columns[:-1] = links.indices
+        level.values[:-1] = np.where(links.indices == row, 0, links.data / diagonal[row])
+        return level
 
     def prepare(self, weight: Floats | None = None) -> None:
         """Build the coarser levels. `weight` is that of each row in its aggregate's equation."""
@@ -122,6 +130,30 @@ class Level:
         return [self.size, *(self.coarse.sizes() if self.coarse else [])]
 
 
+def solve(level: Level, reflecting: Ints, b: Floats, rtol: float, limit: int) -> tuple[Floats, float, int]:
+    """Solve as `bicgstab` does, after eliminating the rows of Neumann and Robin conditions.
+
+    Left in, they look like a drift to the coarse levels, and accurate ones upset the smoother.
+    They lead inward in at most three steps (corner, edge, face), so their inverse is a short sum.
+    """
+    if not len(reflecting):
+        level.prepare()
+        return bicgstab(level, b, rtol, limit)
+    inner = np.delete(np.arange(level.size), reflecting)
+    links = csr_array(level.entries(), (level.size,) * 2)
+    inner_rows, outer_rows = links[inner], links[reflecting]
+    inverse = identity = eye_array(len(reflecting), format="csr")
+    for _ in range(4):
+        inverse = identity + outer_rows[:, reflecting] @ inverse
+    outward, extension, own = inner_rows[:, reflecting], inverse @ outer_rows[:, inner], inverse @ b[reflecting]
+    reduced = Level.of(inner_rows[:, inner] + outward @ extension, level.keys[inner], level.workers)
+    reduced.prepare(reduced.diagonal)
+    x = np.empty(level.size)
+    x[inner], left, cycles = bicgstab(reduced, (b[inner] + outward @ own) / reduced.diagonal, rtol, limit)
+    x[reflecting] = own + extension @ x[inner]
+    return x, left, cycles
+
+
 def bicgstab(level: Level, b: Floats, rtol: float, limit: int) -> tuple[Floats, float, int]:
     """The solution, the share of the residual that is left, and the number of cycles."""
     x, r, p = np.zeros(level.size), b.copy(), b.copy()
@@ -140,11 +172,11 @@ def bicgstab(level: Level, b: Floats, rtol: float, limit: int) -> tuple[Floats, 
             break
         level.cycle(r, z)
         mixed, size = level.summed(level.matrix.multiply, z, t, r)
-        if mixed == 0 or size == 0:
+        if not 0 < abs(mixed) < np.inf or not 0 < size < np.inf or mixed / size == 0:
             break
         omega = mixed / size
         previous, (rho, square) = rho, level.summed(kernels.advance, omega, z, t, x, r, b)
         level.each(kernels.redirect, rho / previous * alpha / omega, omega, r, v, p)
         cycles += 1
     log.debug("linear solve: %d cycles on levels %s", cycles, level.sizes())
-    return x, (square / start) ** 0.5, cycles
+    return x, (square / start) ** 0.5 if start else 0.0, cycles

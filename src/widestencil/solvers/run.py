@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import name_nodes, one_of, positive_number, require, whole_number
 from .._progress import report
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from ..stencils.interpolation import fill_loose
 from ..stencils.layout import Layout
 from .iteration import METHODS
@@ -78,7 +78,7 @@ class Run:
             require(np.isfinite(state.terms[0].value), nodes, "F is NaN or infinite", "check the data, or give initial=")
         if not self.history:
             self.record(state)
-        best = state.largest, state.u, state.constant
+        best, vacant = (state.largest, state.u, state.constant), state.vacant
         iterates = METHODS[self.settings.method](system, equations, state, tol)
         while self.going and not state.converged(tol):
             following = next(iterates, None)
@@ -88,10 +88,10 @@ class Run:
             self.record(state)
             best = min(best, (state.largest, state.u, state.constant), key=lambda kept: kept[0])
         if state.converged(tol):
-            self._refuse_vacuous(state)
+            self._refuse_vacuous(state, vacant)
             return state
         state = system.evaluate(equations, *best[1:])
-        self._refuse_vacuous(state)
+        self._refuse_vacuous(state, vacant)
         cure = "raise max_iter" if not self.going else 'use method="newton-euler", or a better initial='
         raise ConvergenceError(
             f"no convergence after {len(self.history) - 1} iterations: the residual is "
@@ -104,17 +104,17 @@ class Run:
         worst = self.system.free[abs(state.defect) == state.largest]
         return f" (worst at {name_nodes(self.system.layout.names(worst))})" if len(worst) else ""
 
-    def _refuse_vacuous(self, state: State) -> None:
-        layout, term = self.system.layout, state.terms[0]
-        involved = term._diagonal() != 0
-        if not involved.all():
-            involved |= np.not_equal(term._bound(), 0)
-        require(
-            involved,
-            layout.names(layout.nodes),
-            "the equation does not involve u",
-            "give it diffusion, drift or decay there",
-        )
+    def _refuse_vacuous(self, state: State, at_first: Mask | None) -> None:
+        """Refuse rows that ignored u at the start, and that no choice could make depend on it."""
+        if at_first is not None and state.vacant is not None:
+            layout = self.system.layout
+            vacant = (at_first & state.vacant)[self.system.unknown[layout.nodes]]
+            require(
+                ~vacant | np.not_equal(state.terms[0]._bound(), 0),
+                layout.names(layout.nodes),
+                "the equation does not involve u",
+                "give it diffusion, drift or decay there",
+            )
 
     def solution(self, state: State) -> Solution:
         system, u = self.system, state.u

@@ -43,6 +43,7 @@ class State:
     largest: float
     merit: float
     floor: float
+    vacant: Mask | None  # the rows that ignore u at this iterate, if there are any
 
     @property
     def residual(self) -> float:
@@ -145,8 +146,9 @@ class System:
     def evaluate(self, equations: Equations, u: Floats, constant: float = 0.0) -> State:
         terms = self.terms(equations, u)
         diagonal = self.collect(*(term._diagonal() for term in terms))
-        if not diagonal.all():  # a row that ignores u for now is relaxed like the others
-            diagonal[diagonal == 0] = diagonal.max() or 1.0
+        vacant = None if diagonal.all() else diagonal == 0
+        if vacant is not None:  # relax them like the others
+            diagonal[vacant] = diagonal.max() or 1.0
         value = terms[0].value - constant if constant else terms[0].value
         defect = self.collect(value, terms[1].value) / diagonal
         merit = self.total(np.einsum("i,i->", defect, defect)) ** 0.5
@@ -157,7 +159,7 @@ class System:
             merit = largest = np.inf
         unit = max(high + minus_low, self.least_range) / self.stiffness
         floor = ROUNDING * max(high, minus_low)
-        return State(u, constant, terms, diagonal, defect, unit, largest, merit, floor)
+        return State(u, constant, terms, diagonal, defect, unit, largest, merit, floor, vacant)
 
     def floats(self, state: State) -> bool:
         """Whether adding a constant to u changes no equation."""

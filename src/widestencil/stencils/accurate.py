@@ -12,8 +12,8 @@ from ..geometry.sampling import lengths
 from .layout import Layout
 from .terms import Rows, stack_rows
 
-# By dimension and degree: a little over twice the number of monomials.
-NODES_PER_STENCIL = {(2, 1): 6, (2, 2): 15, (2, 3): 21, (2, 4): 35, (3, 1): 10, (3, 2): 27, (3, 3): 42, (3, 4): 75}
+# By dimension and degree: about twice the number of monomials.
+NODES_PER_STENCIL = {(2, 1): 6, (2, 2): 15, (2, 3): 21, (2, 4): 35, (3, 1): 10, (3, 2): 27, (3, 3): 42, (3, 4): 75, (3, 5): 105}
 # Weights this large, in units of the stencil's radius, come from a nearly singular system.
 UNSTABLE = 1e5
 
@@ -71,15 +71,18 @@ def accurate_weights(layout: Layout, nodes: Ints, order: int, wanted: list[Deriv
 
 
 def _on_cloud(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
-    # Degree 2 leaves a first-order error in the Hessian, which only partly cancels.
-    degree = max(order, 3)
+    # Degree p leaves an error of order p - 1 in the Hessian. At degree 4 in 2D it averages out to
+    # one order more; elsewhere it does not, as at a double eigenvalue.
+    degree = 4 if (layout.dim, order) == (2, 4) else order + 1
     count = NODES_PER_STENCIL[layout.dim, degree]
     columns = np.empty((len(nodes), count - 1), np.intc)
     weights, usable = np.empty((len(wanted), *columns.shape)), np.empty(len(nodes), bool)
+    # Boundary rows that lean on each other, across a finer spacing, are unstable.
+    inward = bool(layout.boundary[nodes].all())
     layout.tree, layout.cloud._region  # noqa: B018  (build them before the threads ask)
 
     def task(lo: int, hi: int) -> None:
-        found, seen, v = layout.around(nodes[lo:hi], count)
+        found, seen, v = layout.around(nodes[lo:hi], count, inward)
         block, usable[lo:hi] = spline_weights(layout, v, seen, degree, wanted)
         # The node's own weight is implied by the others.
         columns[lo:hi], weights[:, lo:hi] = found[:, 1:], block[..., 1:]
@@ -93,6 +96,10 @@ def _differences(count: int, derivative: int, order: int) -> tuple[Ints, Floats]
     index, half = np.arange(count), order // 2
     width = min(count, order + 1)
     offsets = np.clip(index - half, 0, count - width)[:, None] + np.arange(width) - index[:, None]
+    if (derivative, order) == (1, 4) and count > width:
+        # With the nearest node in a Neumann row, that node's own weight all but cancels.
+        offsets[0, 1:] += 1
+        offsets[-1, :-1] -= 1
     moments = np.zeros((count, width, 1))
     moments[:, derivative : derivative + 1] = factorial(derivative)
     weights = np.linalg.solve(offsets[:, None] ** np.arange(width)[:, None] * 1.0, moments)[..., 0]

@@ -151,27 +151,32 @@ class Layout:
     def tree(self) -> Any:
         return interruptible(KDTree, self.points, balanced_tree=False)
 
-    def nearest(self, x: Floats, origins: Floats, count: int) -> tuple[Ints, Ints]:
+    def nearest(self, x: Floats, origins: Floats, count: int, inward: bool = False) -> tuple[Ints, Ints]:
         """The `count` nodes nearest to each x that can be seen from `origins`, and how many of
-        them there are. The x are in the layout's coordinates, and the origins in the cloud's."""
+        them there are. The x are in the layout's coordinates, and the origins in the cloud's.
+        If `inward`, only the first may be a boundary node."""
         region = self.cloud._region
-        ranks = range(1, min(count * (1 if region.convex else 3), len(self.points)) + 1)
-        found = self.tree.query(x, ranks)[1].astype(np.intc)
+        spare = 3 if inward or not region.convex else 1
+        found = self.tree.query(x, range(1, min(count * spare, len(self.points)) + 1))[1]
         seen = np.full(len(x), found.shape[1])
-        if not region.convex:
-            start = np.arange(len(x) + 1, dtype=np.int64) * found.shape[1]
-            hidden = region.blocked(self.kernels, origins, start, self.order[found.ravel()])
-            hidden = hidden.reshape(found.shape)
+        if spare > 1:
+            hidden = (self.boundary[found] > 0) & inward
+            hidden[:, 0] = False
+            if not region.convex:
+                start = np.arange(len(x) + 1, dtype=np.int64) * found.shape[1]
+                blocked = region.blocked(self.kernels, origins, start, self.order[found.ravel()])
+                hidden |= blocked.reshape(found.shape)
             found = np.where(hidden, found[:, :1], found)
             found = np.take_along_axis(found, hidden.argsort(axis=1, kind="stable"), axis=1)
             seen -= hidden.sum(axis=1)
         found = np.pad(found[:, :count], ((0, 0), (0, max(0, count - found.shape[1]))), "edge")
-        return found, np.minimum(seen, count).astype(np.intc)
+        return found.astype(np.intc), np.minimum(seen, count).astype(np.intc)
 
-    def around(self, nodes: Ints, count: int) -> tuple[Ints, Ints, Floats]:
+    def around(self, nodes: Ints, count: int, inward: bool = False) -> tuple[Ints, Ints, Floats]:
         """`nearest` for nodes, each of which is its own first; and the vectors to them."""
         x = self.points[nodes]
-        found, seen = self.nearest(x, self.cloud._region.anchors[self.order[nodes]], count)
+        found, seen = self.nearest(x, self.cloud._region.anchors[self.order[nodes]], count, inward)
+        found[:, 0] = nodes  # rather than its copy across a slit
         return found, seen, np.take(self.points, found, axis=0) - x[:, None]
 
     def __getstate__(self) -> dict[str, Any]:

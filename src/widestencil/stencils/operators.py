@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, reduce
-from operator import add
+from operator import add, mul
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._types import Data, Floats, Mask
 from ..geometry.data import depends_on_time, sample
 from ..geometry.sampling import lengths, unit
 from .accurate import ROUGHNESS, Derivative, Weights, accurate_weights, gradient_of, hessian_of
+from .policy import maximiser
 from .positive import positive_rows
 from .scheme import Extreme, Scheme
 from .stencils import as_direction, refuse_positive
@@ -134,15 +135,19 @@ class Operators(ABC):
             axes = list(self.eigenvalues(u))
         else:
             axes = self._frame(u, -sign * self._columns(negative, positive))
-        total = reduce(add, [t * np.where(t.value > 0, positive, negative) for t in axes])
+        scales = [np.where(t.value > 0, positive, negative) for t in axes]
+        total = reduce(add, map(mul, axes, maximiser(scales) if sign > 0 else scales))
         bound, largest = axes[0]._bound, self.dim * np.maximum(negative, positive)
         return Term(total.value, total._parts, None, lambda: largest * bound())
 
 
 class MonotoneOperators(Operators):
-    def _extreme(self, found: Extreme, kind: str, sign: int = 1) -> Term:
-        value = found.value if sign > 0 else -found.value
-        return Term(value, ((1.0, found.rows),), None, self._bound(kind))
+    def _least(self, found: Extreme, kind: str) -> Term:
+        return Term(found.value, ((1.0, found.rows),), None, self._bound(kind))
+
+    def _greatest(self, found: Extreme, kind: str, u: Floats) -> Term:
+        rows = maximiser(found.rows)
+        return self._least(found if rows is found.rows else Extreme(self._scheme.apply(rows, u), rows), kind)
 
     def _bound(self, kind: str) -> Callable[[], Floats]:
         return lambda: self._scheme.largest_diagonal(kind)
@@ -150,13 +155,13 @@ class MonotoneOperators(Operators):
     def eigenvalues(self, u: Floats) -> tuple[Term, Term]:
         refuse_positive(self._scheme, "eigenvalues")
         low, high = self._scheme.extremes(u, u)
-        return self._extreme(low, "eigenvalues"), self._extreme(high, "eigenvalues")
+        return self._least(low, "eigenvalues"), self._greatest(high, "eigenvalues", u)
 
     def _slope(self, u: Floats, sign: int, rings: str) -> Term:
         refuse_positive(self._scheme, "gradient norm")
-        u = u if sign < 0 else -u
-        found = self._scheme.least_slope(getattr(self._scheme, rings), u, u)
-        return self._extreme(found, rings, -sign)
+        turned = u if sign < 0 else -u
+        found = self._scheme.least_slope(getattr(self._scheme, rings), turned, turned)
+        return self._least(found, rings) if sign < 0 else self._greatest(Extreme(-found.value, found.rows), rings, u)
 
     def gradient_norm(self, u: Floats, sign: int) -> Term:
         return self._slope(u, one_of(sign, "sign", (1, -1)), "narrow")
@@ -170,6 +175,8 @@ class MonotoneOperators(Operators):
     def _frame(self, u: Floats, parameters: Floats) -> list[Term]:
         refuse_positive(self._scheme, "eigenvalues")
         frames = self._scheme.best_frame(u, u, parameters, self._scheme.frames)
+        if parameters.min(initial=0) < 0:  # the least of a negated sum
+            frames = maximiser(frames)
         axes = [self._second(frames[:, k])(u) for k in range(self.dim)]
         return [Term(term.value, term._parts, None, self._bound("frames")) for term in axes]
 

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from .._checks import TooLargeError, name_nodes
 from .._rings import LARGEST_RING, Connected, Rings
+from .._threads import interruptible
 from .._types import Floats, Ints, Mask
 from ..geometry.points import Hull
 from ..geometry.sampling import lengths, unit
@@ -91,12 +92,12 @@ def _thin(layout: Layout, candidates: Candidates, crowded: Mask, crowd: float) -
 
 def _cloud_rings(layout: Layout, band: Band) -> Rings:
     nodes, index, kernels = layout.nodes, layout.index, layout.kernels
-    inner, outer = band.inner * layout.spacing, band.outer * layout.spacing
+    spacing, drawn_in = layout.spacing, _drawn_in(layout, band)
+    inner, outer = np.maximum(band.inner - drawn_in, 0) * spacing, (band.outer - drawn_in) * spacing
     ring_of, pending = np.empty(len(nodes), np.intc), np.arange(len(nodes))
     pieces: list[Connected] = []
     origins: list[Ints] = []
     unmet, attempt, diameter = pending[:0], 0, np.inf
-    layout.cloud._region  # noqa: B018  (infer it once, before the threads ask)
 
     def task(lo: int, hi: int) -> Connected:
         rows = pending[lo:hi]
@@ -128,6 +129,20 @@ def _cloud_rings(layout: Layout, band: Band) -> Rings:
         attempt += 1
         log.debug("widening %d rings", len(pending))
     return _assemble(layout, band, pieces, ring_of, np.concatenate([nodes[:0], *origins]), outer, unmet)
+
+
+def _drawn_in(layout: Layout, band: Band) -> Floats | float:
+    """How many spacings nearer the ring lies, so as not to reach round a hole or a sharp corner.
+
+    Solutions are singular at re-entrant corners, and there the error grows with the radius. The
+    radius stays above its own square root, so it still grows under refinement.
+    """
+    if layout.cloud._region.convex or not band.inner or not layout.boundary.any():
+        return 0.0
+    edge, x = KDTree(layout.points[layout.boundary > 0]), layout.points[layout.nodes]
+    reach = band.radius * layout.spacing.max(initial=0)
+    depth = interruptible(edge.query, x, distance_upper_bound=reach)[0] / layout.spacing
+    return band.radius - np.clip(depth, min(band.radius, max(2, np.sqrt(band.radius))), band.radius)
 
 
 def _refuse_exposed(layout: Layout, nodes: Ints) -> float:

@@ -160,7 +160,7 @@ class Scheme:
     @cached_property
     def arm(self) -> Floats:
         """The middle of each wide ring, as a length."""
-        return self.wide.outer * (self.band.inner + self.band.outer) / (2 * self.band.outer)
+        return self.wide.outer - self.layout.spacing * (self.band.outer - self.band.inner) / 2
 
     def largest_diagonal(self, kind: str) -> Floats:
         """The scheme's CFL bound: the greatest sum of weights in any candidate row.

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._types import Floats, Ints, Mask
+from .policy import maximiser
 
 Scale: TypeAlias = Floats | float
 
@@ -135,6 +136,8 @@ def _select(candidates: list[Any], beats: np.ufunc) -> Term:
     for k, term in enumerate(terms[1:], 1):
         won = beats(term.value, value) | np.isnan(term.value)
         value, choice = np.where(won, term.value, value), np.where(won, np.intc(k), choice)
+    if beats is np.greater and (held := maximiser(choice)) is not choice:
+        choice, value = held, np.array([term.value for term in terms])[held, np.arange(size)]
     return switch(terms, choice, value)
 
 
