@@ -13,7 +13,7 @@ BUILD = "build/checked" if CHECKED else "build/release"
 
 # Fused multiply-adds stay off: the walks need cross(a, b) == -cross(b, a) exactly, and the
 # vector and scalar kernels must round alike. The last two flags let comparisons and square
-# roots be vectorised, and change no result.
+# roots compile without branches, and change no result.
 GNU_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
 
 

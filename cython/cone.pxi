@@ -50,7 +50,7 @@ cdef class Ring:
     cdef inline bint load(self, Py_ssize_t row) noexcept nogil:
         """Move to a row. Return whether its ring differs from the one held before."""
         cdef int ring = self.ring_of[row]
-        cdef int j, other, centre
+        cdef Py_ssize_t j, other, centre
         cdef double x, y, z
         self.node = self.nodes[row]
         if ring == self.held:

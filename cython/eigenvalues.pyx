@@ -4,17 +4,19 @@ from libc.stdint cimport uint8_t
 
 include "cone.pxi"
 
-ctypedef void (*scan_t)(
-    const double*, const double*, int, int, const int*, const double*, double*) noexcept nogil
+ctypedef void (*scan_run_t)(const double*, const double*, int, int, int, const int*,
+                            const double*, const double*, double*) noexcept nogil
+ctypedef void (*scan_ring_t)(const double*, const int*, size_t, int, int, int*) noexcept nogil
 
 cdef extern from "vector.h":
     enum:
         RUN
-    scan_t best_scan_lines "CHOOSE(scan_lines)"
-    scan_t best_scan_sectors "CHOOSE(scan_sectors)"
+        WIDEST
+    scan_run_t best_scan_run "CHOOSE(scan_run)"
+    scan_ring_t best_scan_ring "CHOOSE(scan_ring)"
 
-cdef scan_t scan_lines = best_scan_lines
-cdef scan_t scan_sectors = best_scan_sectors
+cdef scan_run_t scan_run = best_scan_run
+cdef scan_ring_t scan_ring = best_scan_ring
 
 
 @cython.final
@@ -25,16 +27,16 @@ cdef class Search:
     cdef double[:, ::1] values
     cdef int[:, :, ::1] columns
     cdef double[:, :, ::1] weights
-    # Any ring: the row of each neighbour's direction, by places in the ring.
-    cdef int[:, ::1] places
-    cdef double[:, ::1] rows
-    # Symmetric rings: one neighbour of each opposite pair, and the sectors between them.
-    cdef int lines
-    cdef int[::1] line_offset
-    cdef double[::1] line_weight
-    cdef double[:, ::1] sectors, best
+    # For a node alone: the arrays that `scan_ring` takes.
+    cdef double[:, ::1] flat
+    cdef int[:, ::1] corners
+    # For a run of nodes with one ring: its candidate rows, and the sectors between them.
+    cdef int count, tabled
+    cdef int[:, ::1] offsets
+    cdef double[:, ::1] rows, sectors, best
 
     def __init__(self, rings, u, centre, values, columns, weights):
+        room = rings.largest + WIDEST
         self.ring = Ring(rings)
         self.opposite = rings.opposite
         self.u = u
@@ -42,12 +44,13 @@ cdef class Search:
         self.values = values
         self.columns = columns
         self.weights = weights
-        self.places = np.zeros((rings.largest, 4), np.intc)
-        self.rows = np.zeros((rings.largest, 4))
-        self.line_offset = np.empty(rings.largest + 1, np.intc)
-        self.line_weight = np.empty(rings.largest)
-        self.sectors = np.empty((rings.largest, 8))
+        self.flat = np.zeros((4, room))
+        self.corners = np.zeros((3, room), np.intc)
+        self.offsets = np.zeros((room, 4), np.intc)
+        self.rows = np.zeros((room, 4))
+        self.sectors = np.empty((room, 8))
         self.best = np.empty((4, RUN))
+        self.tabled = -1
 
     cdef inline void circle_row(self, int j, int* place, double* row) noexcept nogil:
         """D_ww for w along v_j. With -v_j = (p v_a + q v_b) / det, t_m = t_p det / (p + q)."""
@@ -61,10 +64,11 @@ cdef class Search:
         cdef double scale = 2 * (p + q) / (det * (x * x + y * y) * (det + p + q))
         place[0] = j
         place[1] = a
-        place[2] = b
+        place[2] = place[3] = b
         row[0] = scale * det
         row[1] = scale * p
         row[2] = scale * q
+        row[3] = 0
 
     cdef inline void sphere_row(self, int j, int* place, double* row) noexcept nogil:
         cdef int64_t facet = 2 * self.ring.first + self.opposite[self.ring.first + j]
@@ -87,52 +91,70 @@ cdef class Search:
         row[2] = scale * q
         row[3] = scale * r
 
-    cdef void any_ring(self, Py_ssize_t row, bint fresh) noexcept nogil:
-        cdef int j, k, side, size = self.ring.size
-        cdef int at[2]
-        cdef int low_at = 0, high_at = 0
-        cdef double value, low = INFINITY, high = -INFINITY
-        self.ring.gather(self.u, self.centre[self.ring.node])
-        if fresh and self.ring.dim == 2:
-            for j in range(size):
-                self.circle_row(j, &self.places[j, 0], &self.rows[j, 0])
-        elif fresh:
-            for j in range(size):
-                self.sphere_row(j, &self.places[j, 0], &self.rows[j, 0])
-        for j in range(size):
-            value = (self.rows[j, 0] * self.ring.rise[j]
-                     + self.rows[j, 1] * self.ring.rise[self.places[j, 1]]
-                     + self.rows[j, 2] * self.ring.rise[self.places[j, 2]])
-            if self.ring.dim == 3:
-                value += self.rows[j, 3] * self.ring.rise[self.places[j, 3]]
-            low_at = j if value < low else low_at
-            low = value if value < low else low
-            high_at = j if value > high else high_at
-            high = value if value > high else high
-        self.values[0, row] = low
-        self.values[1, row] = high
-        at[0] = low_at
-        at[1] = high_at
-        for side in range(2):
-            for k in range(4):
-                self.columns[side, row, k] = self.ring.neighbour(self.places[at[side], k])
-                self.weights[side, row, k] = self.rows[at[side], k]
+    cdef inline void row_along(self, int j, int* offset, double* row) noexcept nogil:
+        cdef int k
+        if self.ring.dim == 2:
+            self.circle_row(j, offset, row)
+        else:
+            self.sphere_row(j, offset, row)
+        for k in range(4):
+            offset[k] = self.ring.offsets[self.ring.first + offset[k]]
 
-    cdef void prepare_lines(self) noexcept nogil:
+    cdef void alone(self, Py_ssize_t row) noexcept nogil:
+        cdef Py_ssize_t j, k, side, size = self.ring.size, first = self.ring.first
+        cdef Py_ssize_t node = self.ring.node, dim = self.ring.dim
+        cdef int found[2]
+        cdef int simplex
+        cdef double value, centre = self.centre[node]
+        for j in range(size):
+            self.flat[0, j] = self.ring.v[j, 0]
+            self.flat[1, j] = self.ring.v[j, 1]
+            self.flat[2, j] = self.ring.v[j, 2]
+            self.flat[3, j] = self.u[node + self.ring.offsets[first + j]] - centre
+        if dim == 2:
+            for j in range(size):
+                self.corners[0, j] = simplex = self.opposite[first + j]
+                self.corners[1, j] = simplex + 1
+        else:
+            for j in range(size):
+                simplex = self.opposite[first + j]
+                for k in range(3):
+                    self.corners[k, j] = self.ring.facets[2 * first + simplex, k]
+        # The padding also closes the circle, whose last simplex ends at place `size`.
+        for j in range(size, size + WIDEST):
+            for k in range(3):
+                self.flat[k, j] = self.flat[k, 0]
+                self.corners[k, j] = self.corners[k, 0]
+            self.flat[3, j] = self.flat[3, 0]
+        scan_ring(&self.flat[0, 0], &self.corners[0, 0], self.flat.shape[1], <int>size, <int>dim,
+                  found)
+        for side in range(2):
+            self.row_along(found[side], &self.columns[side, row, 0], &self.weights[side, row, 0])
+            value = 0
+            for k in range(4):
+                self.columns[side, row, k] += <int>node
+                value += self.weights[side, row, k] * (self.u[self.columns[side, row, k]] - centre)
+            self.values[side, row] = value
+
+    cdef void tabulate(self, bint symmetric) noexcept nogil:
         cdef int j, offset
-        self.lines = 0
+        self.tabled = self.ring.held
+        self.count = 0
         for j in range(self.ring.size):
             offset = self.ring.offsets[self.ring.first + j]
-            # In 2D the lines must stay in order of angle: the ring's first half.
-            if (2 * j < self.ring.size) if self.ring.dim == 2 else (offset > 0):
-                self.line_offset[self.lines] = offset
-                self.line_weight[self.lines] = 1 / (
+            if not symmetric:
+                self.row_along(j, &self.offsets[j, 0], &self.rows[j, 0])
+                self.count += 1
+            # One of each opposite pair. In 2D they stay in order of angle: the first half.
+            elif (2 * j < self.ring.size) if self.ring.dim == 2 else (offset > 0):
+                self.offsets[self.count, 0] = offset
+                self.rows[self.count, 0] = 1 / (
                     self.ring.v[j, 0] * self.ring.v[j, 0] + self.ring.v[j, 1] * self.ring.v[j, 1]
                     + self.ring.v[j, 2] * self.ring.v[j, 2])
-                self.lines += 1
-        self.line_offset[self.lines] = -self.line_offset[0]
-        if self.ring.dim == 2:
-            for j in range(self.lines):
+                self.count += 1
+        self.offsets[self.count, 0] = -self.offsets[0, 0]
+        if symmetric and self.ring.dim == 2:
+            for j in range(self.count):
                 self.prepare_sector(j)
 
     cdef inline void prepare_sector(self, int j) noexcept nogil:
@@ -160,7 +182,7 @@ cdef class Search:
                                     double* weight) noexcept nogil:
         """The weights of the two lines at the extreme inside sector j."""
         cdef double centre = self.centre[node]
-        cdef int a = self.line_offset[j], b = self.line_offset[j + 1]
+        cdef int a = self.offsets[j, 0], b = self.offsets[j + 1, 0]
         cdef double s = sign * ((self.u[node + a] - centre) + (self.u[node - a] - centre))
         cdef double t = sign * ((self.u[node + b] - centre) + (self.u[node - b] - centre))
         cdef double a1 = self.sectors[j, 0] * s + self.sectors[j, 1] * t
@@ -170,32 +192,37 @@ cdef class Search:
         weight[0] = max(along * self.sectors[j, 0] + across * self.sectors[j, 2], 0.0)
         weight[1] = max(along * self.sectors[j, 1] + across * self.sectors[j, 3], 0.0)
 
-    cdef void symmetric_run(self, Py_ssize_t row, int run) noexcept nogil:
-        cdef int i, j, k, side, node = self.ring.node
-        cdef double weight[2]
-        for i in range(run):
-            self.best[0, i] = INFINITY
-            self.best[1, i] = -INFINITY
-            self.best[2, i] = self.best[3, i] = 0
-        scan_lines(&self.u[node], &self.centre[node], run, self.lines, &self.line_offset[0],
-                   &self.line_weight[0], &self.best[0, 0])
-        if self.ring.dim == 2:
-            scan_sectors(&self.u[node], &self.centre[node], run, self.lines, &self.line_offset[0],
-                         &self.sectors[0, 0], &self.best[0, 0])
+    cdef void together(self, Py_ssize_t row, int run, bint symmetric) noexcept nogil:
+        cdef int j, node = self.ring.node
+        cdef Py_ssize_t i, k, side
+        cdef int* column
+        cdef double* weight
+        if self.tabled != self.ring.held:
+            self.tabulate(symmetric)
+        scan_run(&self.u[node], &self.centre[node], run, self.count, symmetric,
+                 &self.offsets[0, 0], &self.rows[0, 0],
+                 &self.sectors[0, 0] if self.ring.dim == 2 else <double*>NULL, &self.best[0, 0])
         for side in range(2):
             for i in range(run):
                 j = <int>self.best[2 + side, i]
-                if j < self.lines:
-                    weight[0] = self.line_weight[j]
+                self.values[side, row + i] = self.best[side, i]
+                column = &self.columns[side, row + i, 0]
+                weight = &self.weights[side, row + i, 0]
+                if not symmetric:
+                    for k in range(4):
+                        column[k] = <int>(node + i + self.offsets[j, k])
+                        weight[k] = self.rows[j, k]
+                    continue
+                if j < self.count:
+                    weight[0] = self.rows[j, 0]
                     weight[1] = 0
                 else:
-                    j -= self.lines
-                    self.sector_weights(j, node + i, 2 * side - 1, weight)
-                self.values[side, row + i] = self.best[side, i]
+                    j -= self.count
+                    self.sector_weights(j, <int>(node + i), 2 * side - 1, weight)
                 for k in range(2):
-                    self.columns[side, row + i, k] = node + i + self.line_offset[j + k]
-                    self.columns[side, row + i, k + 2] = node + i - self.line_offset[j + k]
-                    self.weights[side, row + i, k] = self.weights[side, row + i, k + 2] = weight[k]
+                    column[k] = <int>(node + i + self.offsets[j + k, 0])
+                    column[k + 2] = <int>(node + i - self.offsets[j + k, 0])
+                    weight[k + 2] = weight[k]
 
 
 def extremes(rings, u, centre, values, columns, weights, Py_ssize_t lo, Py_ssize_t hi):
@@ -204,18 +231,15 @@ def extremes(rings, u, centre, values, columns, weights, Py_ssize_t lo, Py_ssize
     cdef const uint8_t[::1] symmetric = rings.symmetric
     cdef Py_ssize_t row = lo
     cdef int run
-    cdef bint fresh
     with nogil:
         while row < hi:
-            fresh = ring.load(row)
+            ring.load(row)
             run = 1
-            if symmetric[ring.held]:
-                if fresh:
-                    search.prepare_lines()
-                while (run < RUN and row + run < hi and ring.ring_of[row + run] == ring.held
-                       and ring.nodes[row + run] == ring.node + run):
-                    run += 1
-                search.symmetric_run(row, run)
+            while (run < RUN and row + run < hi and ring.ring_of[row + run] == ring.held
+                   and ring.nodes[row + run] == ring.node + run):
+                run += 1
+            if run > 1 or symmetric[ring.held]:
+                search.together(row, run, symmetric[ring.held])
             else:
-                search.any_ring(row, fresh)
+                search.alone(row)
             row += run

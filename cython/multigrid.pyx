@@ -1,17 +1,32 @@
-"""The inner loops of the linear solver. A matrix is x_i - sum(a_ij x_j): its diagonal is 1.
+"""The inner loops of the linear solver.
 
-Each method works on the rows lo to hi, and writes nothing that another range reads.
+Row i of a matrix is leak_i x_i + sum(a_ij (x_i - x_j)), scaled so that its diagonal is 1. In this
+form the a_ij can be single precision, which halves the traffic, and a constant still gives exactly
+the leak.
+
+Rows are stored in blocks, lo to hi, that threads sweep independently. A link out of its block has
+`mirror` added to its column: a sweep finds there the value from before it began.
 """
 cimport cython
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
+from libc.stdlib cimport free, malloc
 
 import numpy as np
 
+include "eliminate.pxi"
+
 # A link joins two rows if it has this share of the row's largest.
-cdef double STRONG = 0.3
-# A row whose links sum to less is solved by smoothing alone, and joins no aggregate.
-cdef double DOMINANT = 0.4
+cdef float STRONG = 0.3
+# A row that leaks more is solved by smoothing alone, and joins no aggregate.
+cdef float DOMINANT = 0.6
+
+
+cdef struct Part:
+    const double* scale
+    const int* columns
+    const double* weights
+    Py_ssize_t step, width
 
 
 cdef inline int root(int[::1] parent, int i) noexcept nogil:
@@ -24,109 +39,148 @@ cdef inline int root(int[::1] parent, int i) noexcept nogil:
 @cython.final
 cdef class Matrix:
     cdef int64_t[::1] start
-    cdef int[::1] count, columns
-    cdef double[::1] values, diagonal
+    cdef int[::1] count
+    cdef unsigned int[::1] columns
+    cdef float[::1] values, leak
+    cdef readonly unsigned int mirror
 
-    def __init__(self, start, count, columns, values, diagonal):
-        self.start = start
-        self.count = count
-        self.columns = columns
-        self.values = values
-        self.diagonal = diagonal
+    def __init__(self, size, room):
+        self.start = np.empty(size, np.int64)
+        self.count = np.empty(size, np.intc)
+        self.leak = np.empty(size, np.float32)
+        self.columns = np.empty(room + 1, np.uintc)
+        self.values = np.empty(room + 1, np.float32)
+        self.mirror = 1 << int(size).bit_length()
 
-    def open_rows(self, const int[::1] nodes, const int[::1] unknown, int64_t first, int width,
-                  Py_ssize_t lo, Py_ssize_t hi):
-        """Leave `width` places for each row, from `first` on."""
-        cdef Py_ssize_t row
-        with nogil:
-            for row in range(lo, hi):
-                self.start[unknown[nodes[row]]] = first + row * width
-                self.count[unknown[nodes[row]]] = 0
+    cdef inline void put(self, int64_t at, Py_ssize_t j, double value, Py_ssize_t lo,
+                         Py_ssize_t hi) noexcept nogil:
+        self.columns[at] = <unsigned int>j + self.mirror * (<size_t>(j - lo) >= <size_t>(hi - lo))
+        self.values[at] = <float>value
 
-    def add(self, const int[::1] nodes, const int[::1] unknown, const double[:] scale,
-            const int[:, ::1] columns, const double[:, ::1] weights, Py_ssize_t lo, Py_ssize_t hi):
-        """Append the scaled weights to the rows, leaving out zeros and known nodes."""
-        cdef Py_ssize_t row, k
-        cdef int i, j
+    def pack(self, list parts, const int[::1] unknown, const double[::1] diagonal,
+             const double[:] decay, Py_ssize_t lo, Py_ssize_t hi):
+        """Add up (scale, columns, weights) parts. Links to known nodes leak."""
+        cdef const double[:] scale
+        cdef const int[:, ::1] columns
+        cdef const double[:, ::1] weights
+        cdef Py_ssize_t i, j, k, n, size = len(parts)
+        cdef int64_t at = 0
+        cdef double leak, factor, value, inverse
+        cdef Part* part = <Part*>malloc((size + 1) * sizeof(Part))
+        if not part:
+            raise MemoryError
+        try:
+            for n in range(size):
+                scale, columns, weights = parts[n]
+                part[n] = Part(&scale[0], &columns[0, 0], &weights[0, 0],
+                               scale.strides[0] // <Py_ssize_t>sizeof(double), columns.shape[1])
+                at += lo * columns.shape[1]
+            with nogil:
+                for i in range(lo, hi):
+                    self.start[i] = at
+                    inverse = 1 / diagonal[i]
+                    leak = decay[i] * inverse
+                    for n in range(size):
+                        factor = part[n].scale[i * part[n].step] * inverse
+                        if factor == 0:
+                            continue
+                        for k in range(i * part[n].width, (i + 1) * part[n].width):
+                            j = unknown[part[n].columns[k]]
+                            value = factor * part[n].weights[k]
+                            if j < 0:
+                                leak += value
+                            else:
+                                self.put(at, j, value, lo, hi)
+                                at += value != 0
+                    self.count[i] = <int>(at - self.start[i])
+                    self.leak[i] = <float>leak
+        finally:
+            free(part)
+
+    def copy(self, const int64_t[::1] start, const int[::1] columns, const double[::1] values,
+             Py_ssize_t lo, Py_ssize_t hi):
+        """Take the links of a CSR matrix."""
+        cdef Py_ssize_t i
         cdef int64_t at
-        cdef double factor
+        cdef double leak
         with nogil:
-            for row in range(lo, hi):
-                i = unknown[nodes[row]]
-                if scale[row] == 0:
-                    continue
-                factor = scale[row] / self.diagonal[i]
-                at = self.start[i] + self.count[i]
-                for k in range(columns.shape[1]):
-                    j = unknown[columns[row, k]]
-                    self.columns[at] = j
-                    self.values[at] = factor * weights[row, k]
-                    at += (j >= 0) & (weights[row, k] != 0)
-                self.count[i] = <int>(at - self.start[i])
+            for i in range(lo, hi):
+                leak = 1
+                for at in range(start[i], start[i + 1]):
+                    self.put(at, columns[at], values[at], lo, hi)
+                    leak -= values[at]
+                self.start[i] = start[i]
+                self.count[i] = <int>(start[i + 1] - start[i])
+                self.leak[i] = <float>leak
 
-    cdef inline double linked(self, Py_ssize_t i, const double[::1] x) noexcept nogil:
-        cdef int64_t at
-        cdef double total = 0
-        for at in range(self.start[i], self.start[i] + self.count[i]):
-            total += self.values[at] * x[self.columns[at]]
-        return total
+    def links_in(self, Py_ssize_t lo, Py_ssize_t hi):
+        return self.start[hi - 1] + self.count[hi - 1] - self.start[lo]
 
     def multiply(self, const double[::1] x, double[::1] y, const double[::1] other,
                  Py_ssize_t lo, Py_ssize_t hi):
         """y = A x. Return y.other and y.y."""
         cdef Py_ssize_t i
-        cdef double value, mixed = 0, square = 0
+        cdef int64_t at, end = self.start[lo]
+        cdef unsigned int fold = self.mirror - 1
+        cdef double own, total, mixed = 0, square = 0
         with nogil:
             for i in range(lo, hi):
-                y[i] = value = x[i] - self.linked(i, x)
-                mixed += value * other[i]
-                square += value * value
+                own = x[i]
+                total = self.leak[i] * own
+                end += self.count[i]
+                for at in range(end - self.count[i], end):
+                    total += self.values[at] * (own - x[self.columns[at] & fold])
+                y[i] = total
+                mixed += total * other[i]
+                square += total * total
         return mixed, square
 
-    def sweep_from_zero(self, const double[::1] b, double[::1] x, Py_ssize_t lo, Py_ssize_t hi):
-        """Gauss-Seidel from zero, which is the value taken outside the range."""
-        cdef Py_ssize_t i, j
-        cdef int64_t at
-        cdef double total
-        with nogil:
-            x[lo:hi] = 0
-            for i in range(lo, hi):
-                total = b[i]
-                for at in range(self.start[i], self.start[i] + self.count[i]):
-                    j = self.columns[at]
-                    total += self.values[at] * x[j if <size_t>(j - lo) < <size_t>(hi - lo) else i]
-                x[i] = total
-
-    def sweep(self, const double[::1] b, double[::1] old, double[::1] x, bint backward,
-              Py_ssize_t lo, Py_ssize_t hi):
-        """Gauss-Seidel from `old`, which is also what is read outside the range."""
-        cdef Py_ssize_t i, j, done, first
-        cdef int64_t at
-        cdef double total
-        cdef double* fresh = &x[0]
-        cdef double* stale = &old[0]
-        with nogil:
-            for done in range(hi - lo):
-                i = hi - 1 - done if backward else lo + done
-                first = i + 1 if backward else lo
-                total = b[i]
-                for at in range(self.start[i], self.start[i] + self.count[i]):
-                    j = self.columns[at]
-                    total += self.values[at] * (
-                        fresh if <size_t>(j - first) < <size_t>done else stale)[j]
-                x[i] = total
-
-    def restrict(self, const double[::1] b, const double[::1] x, const int[::1] group,
-                 const double[::1] share, double[::1] coarse, Py_ssize_t lo, Py_ssize_t hi):
-        """Add each row's share of the residual to its aggregate."""
+    def smooth(self, const double[::1] b, double[::1] x, Py_ssize_t lo, Py_ssize_t hi):
+        """Gauss-Seidel in place: forward, then backward."""
         cdef Py_ssize_t i
+        cdef int64_t at, end = self.start[lo]
+        cdef double total
         with nogil:
             for i in range(lo, hi):
-                if group[i] >= 0:
-                    coarse[group[i]] += share[i] * (b[i] - x[i] + self.linked(i, x))
+                total = b[i]
+                end += self.count[i]
+                for at in range(end - self.count[i], end):
+                    total += self.values[at] * x[self.columns[at]]
+                x[i] = total
+            for i in range(hi - 1, lo - 1, -1):
+                total = b[i]
+                end -= self.count[i]
+                for at in range(end, end + self.count[i]):
+                    total += self.values[at] * x[self.columns[at]]
+                x[i] = total
+
+    def prolong(self, const double[::1] coarse, const int[::1] group, double factor, bint add,
+                double[::1] x, Py_ssize_t lo, Py_ssize_t hi):
+        """Set x and its mirror to the aggregates' values, or add those."""
+        cdef Py_ssize_t i
+        cdef bint mirrored = hi - lo < self.count.shape[0]
+        with nogil:
+            for i in range(lo, hi):
+                x[i] = (x[i] if add else 0) + (factor * coarse[group[i]] if group[i] >= 0 else 0)
+                if mirrored:
+                    x[self.mirror + i] = x[i]
+
+    def invert(self):
+        cdef int n = <int>self.count.shape[0], i
+        cdef int64_t at
+        cdef double[:, ::1] dense = np.eye(n, 2 * n, n)
+        with nogil:
+            for i in range(n):
+                dense[i, i] = self.leak[i]
+                for at in range(self.start[i], self.start[i] + self.count[i]):
+                    dense[i, i] += self.values[at]
+                    dense[i, self.columns[at]] -= self.values[at]
+        if eliminate(&dense[0, 0], n, 2 * n) == 0:
+            return None
+        return np.array(dense[:, n:])
 
     def link_lengths(self, const int64_t[::1] key, Py_ssize_t stride):
-        """The links' weight, by the number of bits that a cell must span to hold both ends."""
+        """The links' weight, by the number of bits that a box must span to hold both ends."""
         result = np.zeros(65)
         cdef double[::1] weight = result
         cdef Py_ssize_t i = 0
@@ -135,121 +189,148 @@ cdef class Matrix:
         with nogil:
             while i < self.count.shape[0]:
                 for at in range(self.start[i], self.start[i] + self.count[i]):
-                    differ = key[i] ^ key[self.columns[at]]
+                    differ = key[i] ^ key[self.columns[at] & (self.mirror - 1)]
                     bits = 0
                     while differ:
                         differ >>= 1
                         bits += 1
-                    weight[bits] += max(self.values[at], 0.0)
+                    weight[bits] += max(self.values[at], 0)
                 i += stride
         return result
 
     def aggregate(self, const int64_t[::1] key, int bits, int[::1] group, Py_ssize_t lo,
                   Py_ssize_t hi):
-        """Number from 0 the sets of rows that share a cell and are linked within it."""
-        cdef int i, j, a, b, strongest, size = <int>(hi - lo), groups = 0
-        cdef int[::1] parent = np.arange(size, dtype=np.intc)
-        cdef int[::1] members = np.zeros(size, np.intc), partner = np.empty(size, np.intc)
-        cdef int64_t at, first, last
-        cdef double largest, total
+        """Number from 0 the sets of rows that share a box and are linked within it."""
+        cdef int i, j, a, b, n, size = <int>(hi - lo), groups = 0
+        cdef int[::1] parent = np.arange(size, dtype=np.intc), members = np.zeros(size, np.intc)
+        cdef int[::1] linked = np.empty(np.max(self.count[lo:hi]) + 1, np.intc)
+        cdef int64_t at, first, last, box
+        cdef unsigned int column, fold = self.mirror - 1
+        cdef float least
         with nogil:
             for i in range(size):
-                first = self.start[lo + i]
-                largest = total = 0
-                strongest = <int>lo + i
-                for at in range(first, first + self.count[lo + i]):
-                    total += fabs(self.values[at])
-                    strongest = self.columns[at] if self.values[at] > largest else strongest
-                    largest = max(largest, self.values[at])
-                partner[i] = strongest - <int>lo if lo <= strongest < hi else i
-                group[lo + i] = -1 if total < DOMINANT else 0
-            for i in range(size):
-                if group[lo + i] < 0:
+                if self.leak[lo + i] > DOMINANT:
                     continue
                 first = self.start[lo + i]
                 last = first + self.count[lo + i]
-                largest = 0
+                least = 0
                 for at in range(first, last):
-                    largest = max(largest, self.values[at])
+                    least = max(least, self.values[at])
+                least *= STRONG
+                box = key[lo + i]
+                n = 0
+                for at in range(first, last):
+                    column = self.columns[at]
+                    linked[n] = <int>(column - lo)
+                    n += ((column <= fold) & (self.values[at] >= least)
+                          & ((key[column & fold] ^ box) >> bits == 0)
+                          & (self.leak[column & fold] <= DOMINANT))
                 a = root(parent, i)
-                for at in range(first, last):
-                    j = self.columns[at]
-                    if (((key[j] ^ key[lo + i]) >> bits == 0) & (lo <= j) & (j < hi)
-                            & (self.values[at] >= STRONG * largest)) and group[j] >= 0:
-                        b = root(parent, j - <int>lo)
-                        parent[max(a, b)] = min(a, b)
-                        a = min(a, b)
+                for j in range(n):
+                    b = root(parent, linked[j])
+                    parent[max(a, b)] = min(a, b)
+                    a = min(a, b)
             for i in range(size):
                 parent[i] = parent[parent[i]]
                 members[parent[i]] += 1
+            # A row left alone joins the aggregate to which it has the strongest link.
             for i in range(size):
-                j = parent[partner[i]]
-                if group[lo + i] >= 0 and members[parent[i]] == 1 and members[j] > 1:
-                    parent[i] = j
+                if parent[i] != i or members[i] > 1 or self.leak[lo + i] > DOMINANT:
+                    continue
+                least = 0
+                for at in range(self.start[lo + i], self.start[lo + i] + self.count[lo + i]):
+                    column = self.columns[at]
+                    if (column <= fold and self.values[at] > least
+                            and members[parent[column - lo]] > 1):
+                        least = self.values[at]
+                        parent[i] = parent[column - lo]
             for i in range(size):
-                if group[lo + i] >= 0 and parent[i] == i:
+                members[i] = -1
+                if parent[i] == i and not self.leak[lo + i] > DOMINANT:
                     members[i] = groups
                     groups += 1
             for i in range(size):
-                if group[lo + i] >= 0:
-                    group[lo + i] = members[parent[i]]
+                group[lo + i] = members[parent[i]]
         return groups
 
-    def coarsen(self, Matrix coarse, const int[::1] group, double[::1] share,
-                const int64_t[::1] key, int64_t[::1] coarse_key, int begin, int end,
-                int64_t filled, Py_ssize_t lo, Py_ssize_t hi):
+    def coarsen(self, Matrix coarse, const int[::1] group, float[::1] share,
+                const int64_t[::1] key, int64_t[::1] coarse_key, float[::1] coarse_weight,
+                int begin, int end, int64_t filled, bint whole, Py_ssize_t lo, Py_ssize_t hi):
         """Sum rows and columns into the aggregates begin to end, stored from `filled` on.
 
+        They form a block of their own, unless the coarse matrix is to be one `whole` block.
         `share` comes in as the weight of each row, and leaves divided by its aggregate's diagonal.
         """
         cdef int[::1] head = np.full(end - begin, -1, np.intc), chain = np.empty(hi - lo, np.intc)
-        cdef int64_t[::1] place = np.full(coarse.count.shape[0], -1, np.int64)
-        cdef int i, j, row
-        cdef int64_t at, first
-        cdef double own, total
+        # The last place of these two collects the links to rows outside every aggregate.
+        cdef int size = <int>coarse.count.shape[0]
+        cdef int[::1] seen = np.full(size + 1, -1, np.intc), met = np.empty(size + 2, np.intc)
+        cdef double[::1] total = np.zeros(size + 1)
+        cdef int i, j, n, k, row
+        cdef int64_t at
+        cdef unsigned int fold = self.mirror - 1
+        cdef double leak, diagonal, weight
         with nogil:
             for i in range(<int>hi - 1, <int>lo - 1, -1):
                 if group[i] >= 0:
                     chain[i - lo] = head[group[i] - begin]
                     head[group[i] - begin] = i
             for row in range(begin, end):
-                first = filled
-                own = total = 0
                 i = head[row - begin]
                 coarse_key[row] = key[i]
+                seen[row] = seen[size] = row
+                leak = weight = 0
+                n = 0
                 while i >= 0:
-                    total += share[i]
+                    weight += share[i]
+                    leak += share[i] * <double>self.leak[i]
                     for at in range(self.start[i], self.start[i] + self.count[i]):
-                        j = group[self.columns[at]]
-                        if j == row:
-                            own += share[i] * self.values[at]
-                        elif j >= 0:
-                            if place[j] < first:
-                                place[j] = filled
-                                coarse.columns[filled] = j
-                                coarse.values[filled] = 0
-                                filled += 1
-                            coarse.values[place[j]] += share[i] * self.values[at]
+                        j = group[self.columns[at] & fold]
+                        j = j if j >= 0 else size
+                        met[n] = j
+                        n += seen[j] != row
+                        seen[j] = row
+                        total[j] += share[i] * self.values[at]
                     i = chain[i - lo]
-                own = max(fabs(total - own), 1e-14 * total)
-                coarse.start[row] = first
-                coarse.count[row] = <int>(filled - first)
-                coarse.diagonal[row] = own
-                for at in range(first, filled):
-                    coarse.values[at] /= own
+                diagonal = leak = leak + total[size]
+                total[row] = total[size] = 0
+                for k in range(n):
+                    diagonal += total[met[k]]
+                diagonal = diagonal if fabs(diagonal) > 1e-20 * weight else weight
+                coarse.start[row] = filled
+                coarse.count[row] = n
+                coarse.leak[row] = <float>(leak / diagonal)
+                coarse_weight[row] = <float>diagonal
+                for k in range(n):
+                    coarse.put(filled + k, met[k], total[met[k]] / diagonal,
+                               0 if whole else begin, size if whole else end)
+                    total[met[k]] = 0
+                filled += n
                 i = head[row - begin]
                 while i >= 0:
-                    share[i] /= own
+                    share[i] /= <float>diagonal
                     i = chain[i - lo]
 
+    def close_gaps(self):
+        """Move the rows together, to make one block of several."""
+        cdef Py_ssize_t i
+        cdef int64_t at, filled = 0
+        with nogil:
+            for i in range(self.count.shape[0]):
+                for at in range(self.start[i], self.start[i] + self.count[i]):
+                    self.columns[filled] = self.columns[at]
+                    self.values[filled] = self.values[at]
+                    filled += 1
+                self.start[i] = filled - self.count[i]
 
-def prolong(const double[::1] coarse, const int[::1] group, double factor, double[::1] x,
-            Py_ssize_t lo, Py_ssize_t hi):
+
+def restrict(const double[::1] r, const int[::1] group, const float[::1] share,
+             double[::1] coarse, Py_ssize_t lo, Py_ssize_t hi):
     cdef Py_ssize_t i
     with nogil:
         for i in range(lo, hi):
             if group[i] >= 0:
-                x[i] += factor * coarse[group[i]]
+                coarse[group[i]] += share[i] * r[i]
 
 
 def advance(double step, const double[::1] z, const double[::1] image, double[::1] x,

@@ -3,12 +3,7 @@ from libc.math cimport NAN, sqrt
 
 import numpy as np
 
-ctypedef double (*eliminate_t)(double*, int, int) noexcept nogil
-
-cdef extern from "vector.h":
-    eliminate_t best_eliminate "CHOOSE(eliminate)"
-
-cdef eliminate_t eliminate = best_eliminate
+include "eliminate.pxi"
 
 
 cdef inline double spline_derivative(const double* v, int dim, int a, int b) noexcept nogil:

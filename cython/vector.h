@@ -4,22 +4,48 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-/* The nodes of a grid line that are scanned together. */
+/* Some systems' headers define these. */
+#undef MIN
+#undef MAX
+
+/* The most nodes of a grid line that are scanned together, and the widest vector. */
 #define RUN 64
+#define WIDEST 4
 
 #define NAME(name) name##_portable
 #define TARGET
+#define LANES 1
+#define V double
+#define SPLAT(x) (x)
+#define LOAD(p) (*(p))
+#define STORE(p, x) (*(p) = (x))
+#define GATHER(p, at) ((p)[*(at)])
+#define LESS(a, b) ((a) < (b))
+#define ANY(mask) (mask)
+#define PICK(mask, a, b) ((mask) ? (a) : (b))
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+#define SQRT sqrt
 #include "vector_loops.h"
-#undef NAME
-#undef TARGET
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <cpuid.h>
+#include <immintrin.h>
 #define NAME(name) name##_avx2
 #define TARGET __attribute__((target("avx2")))
+#define LANES 4
+#define V __m256d
+#define SPLAT _mm256_set1_pd
+#define LOAD _mm256_loadu_pd
+#define STORE _mm256_storeu_pd
+#define GATHER(p, at) _mm256_set_pd((p)[(at)[3]], (p)[(at)[2]], (p)[(at)[1]], (p)[(at)[0]])
+#define LESS(a, b) _mm256_cmp_pd(a, b, _CMP_LT_OQ)
+#define ANY _mm256_movemask_pd
+#define PICK(mask, a, b) _mm256_blendv_pd(b, a, mask)
+#define MIN _mm256_min_pd
+#define MAX _mm256_max_pd
+#define SQRT _mm256_sqrt_pd
 #include "vector_loops.h"
-#undef NAME
-#undef TARGET
 
 /* Asked of the processor directly: __builtin_cpu_supports needs a runtime library that not
  * every toolchain links. WIDESTENCIL_PORTABLE=1 is for measuring the gain. */

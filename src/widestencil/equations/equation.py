@@ -18,6 +18,8 @@ class Equation(ABC):
     For an equation of your own, subclass this and write `discretize`.
     """
 
+    _linear = False
+
     @abstractmethod
     def discretize(self, ops: Operators) -> Operator:
         """Return the function u ↦ F[u], built from `ops`. Its result is a `Term`."""
@@ -35,7 +37,7 @@ class Equation(ABC):
 
     def _start(self, ops: Operators) -> Operator | None:
         """A linear equation whose solution is the first guess, or None if any guess will do."""
-        return ops.linear(np.eye(ops.dim))
+        return None if self._linear else ops.linear(np.eye(ops.dim))
 
     def _implicit(self, ops: Operators, rate: Operator) -> Operator:
         """The equation of an implicit time step, given u ↦ u_t."""

@@ -15,6 +15,8 @@ class Linear(Equation):
     The drift b is upwinded.
     """
 
+    _linear = True
+
     def __init__(
         self, A: Data | None = None, b: Data | None = None, c: Data | None = None, f: Data = 0
     ) -> None:
@@ -36,18 +38,14 @@ class Linear(Equation):
             return lambda u: derivatives(u) - c * ops.value(u) - f
         return lambda u: derivatives(u) - f
 
-    def _start(self, ops: Operators) -> None:
-        return None
-
 
 class Poisson(Equation):
     """Δu = f."""
+
+    _linear = True
 
     def __init__(self, f: Data = 0) -> None:
         self.f = f
 
     def discretize(self, ops: Operators) -> Operator:
         return Linear(A=1, f=self.f).discretize(ops)
-
-    def _start(self, ops: Operators) -> None:
-        return None

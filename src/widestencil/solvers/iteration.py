@@ -21,7 +21,7 @@ PATIENCE = 4
 # An evaluation of F costs about this many products with the Jacobian.
 EVALUATION_WORK = 10
 # The share of its residual that a linear solve may leave while the active rows still change.
-FORCING = 1e-2
+FORCING = 0.03
 
 
 def _take(system: System, equations: Equations, state: State, change: tuple[Floats, float]) -> State:
@@ -64,6 +64,7 @@ def _nested(system: System, equations: Equations, state: State, tol: float) -> I
         for inner in islice(newton(system, held, inner, tol), 20):  # noqa: B020
             if inner.merit < FORCING * state.merit or inner.converged(tol):
                 break
+            yield replace(inner, provisional=True)
         if not inner.merit < state.merit:
             return
         state = system.evaluate(equations, inner.u, inner.constant)
@@ -77,13 +78,16 @@ def newton_euler(system: System, equations: Equations, state: State, tol: float)
     for stalls in count(1):
         best, idle, heading, taken, before = state, 0, 0, 0, system.solver.work
         for following in steps:
+            if following.provisional:
+                yield following
+                continue
             change = following.u - state.u
-            rise, fall = system.greatest(change.max(), -change.min())
+            net, gross = system.total(change.sum()), system.total(np.abs(change, out=change).sum())
             del change
             state, taken = following, taken + 1
             yield state
             # Steps that keep one sign are those of policy iteration, which converges.
-            last, heading = heading, int(fall < 0.02 * rise) - int(rise < 0.02 * fall)
+            last, heading = heading, int(np.sign(net)) * (abs(net) > 0.8 * gross)
             if state.merit < 0.95 * best.merit:
                 best, idle = state, 0
             elif heading == 0 or heading != last:

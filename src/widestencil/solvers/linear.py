@@ -2,21 +2,17 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, eye_array
+from scipy.sparse import csr_array
 from scipy.sparse.linalg import bicgstab, splu
 
 from .._checks import real_array
-from .._threads import interruptible, run
+from .._threads import interruptible
 from .._types import Floats, Ints
 from ..stencils.layout import Layout
-from ..stencils.terms import Rows, Scale
-
-if TYPE_CHECKING:
-    from .multigrid import Level
+from .jacobian import Jacobian
 
 log = logging.getLogger("widestencil")
 
@@ -27,50 +23,6 @@ CYCLES = 150
 USEFUL = 0.3
 # Factors of wide stencils fill in a hundredfold, so the last resort is for small systems only.
 LARGEST_DIRECT = {2: 40_000, 3: 8_000}
-
-
-@dataclass(frozen=True)
-class Jacobian:
-    """−J with each row divided by its diagonal, as the sets of rows that make it up."""
-
-    rows: list[tuple[Ints, list[tuple[Scale, Rows]]]]  # nodes, and their scaled rows
-    unknown: Ints  # each node's place among the unknowns, or -1 if its value is given
-    diagonal: Floats
-
-    def links(self, columns: Ints, shape: tuple[int, int]) -> csr_array:
-        """The off-diagonal weights, with node j in column ``columns[j]``."""
-        i, j, values = [self.unknown[:0]], [columns[:0]], [np.empty(0)]
-        for nodes, parts in self.rows:
-            at = self.unknown[nodes, None]
-            for scale, rows in parts:
-                weights = rows.weights * (np.reshape(scale, (-1, 1)) / self.diagonal[at])
-                kept = (weights != 0) & (columns[rows.columns] >= 0)
-                i.append(np.broadcast_to(at, kept.shape)[kept])
-                j.append(columns[rows.columns[kept]])
-                values.append(weights[kept])
-        return coo_array((np.concatenate(values), (np.concatenate(i), np.concatenate(j))), shape).tocsr()
-
-    def to_csr(self) -> csr_array:
-        size = len(self.diagonal)
-        return eye_array(size, format="csr") - self.links(self.unknown, (size, size))
-
-    def to_level(self, keys: Ints, workers: int) -> "Level":
-        from .multigrid import Level, blocks_for
-
-        widths = [sum(rows.columns.shape[1] for _, rows in parts) for _, parts in self.rows]
-        ends = np.cumsum([0, *(width * len(nodes) for width, (nodes, _) in zip(widths, self.rows))])
-        level = Level(self.diagonal, int(ends[-1]), keys, workers)
-
-        def fill(task: tuple[int, int, int]) -> None:
-            k, lo, hi = task
-            nodes, parts = self.rows[k]
-            level.matrix.open_rows(nodes, self.unknown, ends[k], widths[k], lo, hi)
-            for scale, rows in parts:
-                scales = np.broadcast_to(scale, len(nodes))
-                level.matrix.add(nodes, self.unknown, scales, rows.columns, rows.weights, lo, hi)
-
-        run(fill, [(k, *span) for k, (nodes, _) in enumerate(self.rows) for span in blocks_for(len(nodes))], workers)
-        return level
 
 
 class Solver:
@@ -99,8 +51,7 @@ class Solver:
         if self.layout.backend == "compiled":
             from . import multigrid
 
-            level = jacobian.to_level(self.keys, self.layout.workers)
-            x, left, cycles = multigrid.solve(level, jacobian.unknown[jacobian.rows[1][0]], b, rtol, limit)
+            x, left, cycles = multigrid.solve(jacobian, b, self.keys, self.layout.workers, rtol, limit)
         else:
             matrix, steps = jacobian.to_csr(), []
             x = bicgstab(matrix, b, rtol=rtol, maxiter=10 * limit, callback=lambda _: steps.append(1))[0]

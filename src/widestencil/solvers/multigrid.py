@@ -6,42 +6,46 @@ apart the sublattices that a stencil of pure lattice directions decouples.
 
 import logging
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
-from scipy.sparse import csr_array, eye_array
+from numpy.typing import NDArray
+from scipy.sparse import csr_array, diags_array, eye_array
 
 from .._kernels import multigrid as kernels
 from .._threads import run, spans
 from .._types import Floats, Ints
+from .jacobian import Jacobian
 
 log = logging.getLogger("widestencil")
 
 # Boxes are the smallest that hold both ends of this share of the links.
 LINKS_WITHIN = 0.4
 # Constants on aggregates overstate a smooth error's energy, so their correction falls short.
-OVERCORRECTION = 1.4
-DIRECT_SIZE = 120
+OVERCORRECTION = 1.6
+DIRECT_SIZE = 100
+# A level with fewer rows is one block: threads would cost more than they gain.
+SHARED_SIZE = 50_000
 
 
 def blocks_for(size: int) -> list[tuple[int, int]]:
     """Row ranges that are smoothed independently. They depend on the size alone, not on threads."""
-    count = 1 << max(0, int(np.log2(max(size, 1) / 4096) / 2))
-    return spans(size, -(-size // count) or 1)
+    count = 1 << max(0, int(np.log2(4 * size / SHARED_SIZE) / 2))
+    return spans(size, -(-size // count))
 
 
 class Level:
-    """A matrix with unit diagonal, whose rows were divided by `diagonal`."""
+    """A matrix with unit diagonal, and the coarser ones below it."""
 
-    def __init__(self, diagonal: Floats, room: int, keys: Ints, workers: int) -> None:
-        self.size, self.diagonal, self.keys, self.workers = len(diagonal), diagonal, keys, workers
-        self.start, self.count = np.empty(self.size, np.int64), np.empty(self.size, np.intc)
-        self.columns, self.values = np.empty(room + 1, np.intc), np.empty(room + 1)
-        self.matrix = kernels.Matrix(self.start, self.count, self.columns, self.values, diagonal)
+    def __init__(self, keys: Ints, room: int, workers: int) -> None:
+        self.size, self.keys, self.workers = len(keys), keys, workers
+        self.matrix = kernels.Matrix(self.size, room)
         self.blocks = blocks_for(self.size)
+        # The weight of each row in its aggregate's equation.
+        self.share: NDArray[np.float32] = np.ones(self.size, np.float32)
         self.coarse: Level | None = None
-        self.factors: tuple[Floats, Ints] | None = None
+        self.inverse: Floats | None = None
 
     def each(self, kernel: Callable[..., Any], *args: Any) -> list[Any]:
         if len(self.blocks) == 1:
@@ -52,116 +56,118 @@ class Level:
         first, second = map(sum, zip(*self.each(kernel, *args)))
         return first, second
 
-    def entries(self) -> tuple[Floats, Ints, Ints]:
-        ends = np.concatenate([[0], np.cumsum(self.count)])
-        at = np.repeat(self.start - ends[:-1], self.count) + np.arange(ends[-1])
-        return self.values[at], self.columns[at], ends
-
-    @classmethod
-    def of(cls, links: csr_array, keys: Ints, workers: int) -> "Level":
-        """The matrix I − links."""
-        diagonal = 1 - links.diagonal()
-        level = cls(diagonal, links.nnz, keys, workers)
-        level.start[:], level.count[:] = links.indptr[:-1], np.diff(links.indptr)
-        row = np.repeat(np.arange(level.size), level.count)
-        level.columns[:-1] = links.indices
-        level.values[:-1] = np.where(links.indices == row, 0, links.data / diagonal[row])
-        return level
-
-    def prepare(self, weight: Floats | None = None) -> None:
-        """Build the coarser levels. `weight` is that of each row in its aggregate's equation."""
-        self.smoothed = np.empty(self.size)
+    def prepare(self) -> None:
+        """Build the coarser levels."""
+        self.x = np.empty(self.size + self.matrix.mirror * (len(self.blocks) > 1))
+        self.group = np.full(self.size, -1, np.intc)
         if self.size <= DIRECT_SIZE:
-            values, columns, _ = self.entries()
-            dense = np.eye(self.size)
-            np.subtract.at(dense, (np.repeat(np.arange(self.size), self.count), columns), values)
-            self.factors = dgetrf(dense)[:2]
+            self.inverse = self.matrix.invert()
             return
-        links = np.cumsum(self.matrix.link_lengths(self.keys, self.size // 1500 | 1))
-        bits = min(int(np.searchsorted(links, LINKS_WITHIN * links[-1])), 62)
-        self.group = np.empty(self.size, np.intc)
+        links = np.cumsum(self.matrix.link_lengths(self.keys, self.size // 1000 | 1))
+        bits = int(np.searchsorted(links, LINKS_WITHIN * links[-1]))
         for wider in (0, 1, 2, 4, 8):
             counts = self.each(self.matrix.aggregate, self.keys, min(bits + wider, 62), self.group)
             if sum(counts) < 0.45 * self.size:
                 break
         if not 0 < sum(counts) < 0.8 * self.size:
+            self.group[:] = -1
             return
 
-        first = np.cumsum([0, *counts])
-        room = np.cumsum([0, *(self.count[lo:hi].sum() for lo, hi in self.blocks)])
-        self.coarse = coarse = Level(np.empty(first[-1]), room[-1], np.empty(first[-1], np.int64), self.workers)
-        self.share = np.ones(self.size) if weight is None else weight.copy()
+        first = np.cumsum([0, *counts]).tolist()
+        room = np.cumsum([0, *(self.matrix.links_in(*span) for span in self.blocks)])
+        self.coarse = coarse = Level(np.empty(first[-1], np.int64), room[-1], self.workers)
+        whole = len(coarse.blocks) == 1
+        if not whole:
+            coarse.blocks = [(lo, hi) for lo, hi in pairwise(first) if hi > lo]
 
         def renumber(k: int) -> None:
             group = self.group[slice(*self.blocks[k])]
-            np.add(group, first[k], out=group, where=group >= 0, casting="unsafe")
+            group += (group >= 0) * np.intc(first[k])
 
         def coarsen(k: int) -> None:
-            self.matrix.coarsen(
-                coarse.matrix, self.group, self.share, self.keys, coarse.keys, *first[k : k + 2], room[k], *self.blocks[k]
-            )
+            given = (coarse.matrix, self.group, self.share, self.keys, coarse.keys, coarse.share)
+            self.matrix.coarsen(*given, first[k], first[k + 1], room[k], whole, *self.blocks[k])
 
         run(renumber, range(1, len(self.blocks)), self.workers)
         run(coarsen, range(len(self.blocks)), self.workers)
-        coarse.prepare(coarse.diagonal)
-        self.coarse_b, self.coarse_x = np.empty((2, coarse.size))
+        if whole and len(self.blocks) > 1:
+            coarse.matrix.close_gaps()
+        coarse.prepare()
+        self.coarse_b, self.coarse_r = np.empty((2, coarse.size))
 
-    def cycle(self, b: Floats, x: Floats, improve: bool = False) -> None:
-        """One cycle for A x = b, from zero or, if `improve`, from x."""
-        if self.factors is not None:
-            x[:] = dgetrs(*self.factors, b)[0]
-            return
-        y, coarse = self.smoothed, self.coarse
-        if improve:
-            self.each(self.matrix.sweep, b, x, y, False)
-        else:
-            self.each(self.matrix.sweep_from_zero, b, y)
+    def cycle(self, b: Floats, residual: Floats | None = None) -> Floats:
+        """One cycle for A x = b: a coarse correction, then smoothing. It starts from zero, or from
+        its last result if that one's residual is given. The result is overwritten by the next."""
+        if self.inverse is not None:
+            return np.einsum("ij,j->i", self.inverse, b)
+        coarse, correction = self.coarse, b
         if coarse is not None:
-            self.coarse_b[:] = 0
-            self.each(self.matrix.restrict, b, y, self.group, self.share, self.coarse_b)
-            coarse.cycle(self.coarse_b, self.coarse_x)
+            coarse_b, coarse_r = self.coarse_b, self.coarse_r
+            coarse_b[:] = 0
+            self.each(kernels.restrict, b if residual is None else residual, self.group, self.share, coarse_b)
+            correction = coarse.cycle(coarse_b)
             # A second visit makes it a W-cycle, where that keeps the cost linear.
-            if coarse.factors is None and coarse.size < 0.4 * self.size:
-                coarse.cycle(self.coarse_b, self.coarse_x, improve=True)
-            self.each(kernels.prolong, self.coarse_x, self.group, OVERCORRECTION, y)
-        self.each(self.matrix.sweep, b, y, x, True)
+            if coarse.inverse is None and coarse.size < 0.4 * self.size:
+                coarse.each(coarse.matrix.multiply, correction, coarse_r, coarse_b)
+                correction = coarse.cycle(coarse_b, np.subtract(coarse_b, coarse_r, out=coarse_r))
+        self.each(self.matrix.prolong, correction, self.group, OVERCORRECTION, residual is not None, self.x)
+        self.each(self.matrix.smooth, b, self.x)
+        return self.x
 
     def sizes(self) -> list[int]:
         return [self.size, *(self.coarse.sizes() if self.coarse else [])]
 
 
-def solve(level: Level, reflecting: Ints, b: Floats, rtol: float, limit: int) -> tuple[Floats, float, int]:
-    """Solve as `bicgstab` does, after eliminating the rows of Neumann and Robin conditions.
+def solve(
+    jacobian: Jacobian, b: Floats, keys: Ints, workers: int, rtol: float, limit: int
+) -> tuple[Floats, float, int]:
+    """The solution, the share of the residual that is left, and the number of cycles."""
+    (nodes, parts), (flux, _) = jacobian.rows
+    if len(flux):
+        return _eliminating(jacobian, b, keys, workers, rtol, limit)
+    arrays = [(np.broadcast_to(s, len(nodes)).astype(float, copy=False), r.columns, r.weights) for s, r in parts]
+    level = Level(keys, sum(r.columns.size for _, r in parts), workers)
+    level.each(level.matrix.pack, arrays, jacobian.unknown, jacobian.diagonal, np.broadcast_to(jacobian.decay, len(nodes)))
+    return bicgstab(level, b, rtol, limit)
+
+
+def _eliminating(
+    jacobian: Jacobian, b: Floats, keys: Ints, workers: int, rtol: float, limit: int
+) -> tuple[Floats, float, int]:
+    """Solve after eliminating the rows of Neumann and Robin conditions.
 
     Left in, they look like a drift to the coarse levels, and accurate ones upset the smoother.
-    They lead inward in at most three steps (corner, edge, face), so their inverse is a short sum.
+    They lead inward in a few steps (corner, edge, face), so their inverse is a short sum.
     """
-    if not len(reflecting):
-        level.prepare()
-        return bicgstab(level, b, rtol, limit)
-    inner = np.delete(np.arange(level.size), reflecting)
-    links = csr_array(level.entries(), (level.size,) * 2)
-    inner_rows, outer_rows = links[inner], links[reflecting]
-    inverse = identity = eye_array(len(reflecting), format="csr")
+    inner, outer = (jacobian.unknown[nodes] for nodes, _ in jacobian.rows)
+    links = jacobian.links(jacobian.unknown, len(b))
+    inner_rows, outer_rows = links[inner], links[outer]
+    inverse = identity = eye_array(len(outer), format="csr")
     for _ in range(4):
-        inverse = identity + outer_rows[:, reflecting] @ inverse
-    outward, extension, own = inner_rows[:, reflecting], inverse @ outer_rows[:, inner], inverse @ b[reflecting]
-    reduced = Level.of(inner_rows[:, inner] + outward @ extension, level.keys[inner], level.workers)
-    reduced.prepare(reduced.diagonal)
-    x = np.empty(level.size)
-    x[inner], left, cycles = bicgstab(reduced, (b[inner] + outward @ own) / reduced.diagonal, rtol, limit)
-    x[reflecting] = own + extension @ x[inner]
+        inverse = identity + outer_rows[:, outer] @ inverse
+    outward, extension, own = inner_rows[:, outer], inverse @ outer_rows[:, inner], inverse @ b[outer]
+    links = inner_rows[:, inner] + outward @ extension
+    diagonal = 1 - links.diagonal()
+    diagonal[diagonal == 0] = 1
+    links = csr_array(diags_array(1 / diagonal) @ (links - diags_array(links.diagonal())))
+
+    level = Level(keys[inner], links.nnz, workers)
+    level.each(level.matrix.copy, links.indptr.astype(np.int64), links.indices.astype(np.intc), links.data)
+    level.share[:] = diagonal
+    x = np.empty(len(b))
+    x[inner], left, cycles = bicgstab(level, (b[inner] + outward @ own) / diagonal, rtol, limit)
+    x[outer] = own + extension @ x[inner]
     return x, left, cycles
 
 
 def bicgstab(level: Level, b: Floats, rtol: float, limit: int) -> tuple[Floats, float, int]:
-    """The solution, the share of the residual that is left, and the number of cycles."""
+    level.prepare()
     x, r, p = np.zeros(level.size), b.copy(), b.copy()
-    z, v, t = np.empty((3, level.size))
+    v, t = np.empty((2, level.size))
     rho = start = square = float(np.einsum("i,i->", b, b))
     cycles = 0
     while cycles < limit and start * rtol**2 < square < 1e12 * start:
-        level.cycle(p, z)
+        z = level.cycle(p)
         along = level.summed(level.matrix.multiply, z, v, b)[0]
         if along == 0 or rho == 0:
             break
@@ -170,7 +176,7 @@ def bicgstab(level: Level, b: Floats, rtol: float, limit: int) -> tuple[Floats, 
         cycles += 1
         if square <= start * rtol**2:
             break
-        level.cycle(r, z)
+        z = level.cycle(r)
         mixed, size = level.summed(level.matrix.multiply, z, t, r)
         if not 0 < abs(mixed) < np.inf or not 0 < size < np.inf or mixed / size == 0:
             break

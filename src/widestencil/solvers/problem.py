@@ -1,5 +1,6 @@
 """An equation on a system: from a first guess to a checked solution."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -8,14 +9,19 @@ import numpy as np
 from .._checks import warn
 from .._types import Floats
 from ..equations.equation import Equation
+from ..stencils.coarse import Coarse
 from ..stencils.operators import AccurateOperators, MonotoneOperators, Operator, Operators
 from .filter import Filter
 from .run import Run, Settings
-from .solution import Solution
+from .solution import ConvergenceError, Solution
 from .system import Equations, State, System
+
+log = logging.getLogger("widestencil")
 
 # Below this accurate fraction the user is told.
 LITTLE = 0.5
+# Above this many unknowns a nonlinear problem starts from a coarser solution.
+COARSE_START = 25_000
 
 
 class Problem:
@@ -41,6 +47,8 @@ class Problem:
     def solve(self, initial: Floats | None) -> tuple[Floats, Solution]:
         """u in the layout's order, and the solution."""
         system, run = self.system, Run(self.system, self.settings)
+        if initial is None and self.accurate is None:
+            initial = self._from_coarse()
         start = self.equation._start(self.ops) if initial is None else None
         u = system.with_boundary(initial)
         if self.accurate is None:
@@ -59,6 +67,23 @@ class Problem:
         if system.floats(state):
             _refuse_incompatible(system, self.monotone, state)
         return state.u, solution
+
+
+    def _from_coarse(self) -> Floats | None:
+        """A free boundary moves one ring's width in a Newton step, so on a fine cloud it must start
+        near its place. In 3D no cloud that fits in memory is that many rings across."""
+        system, scheme = self.system, self.system.scheme
+        large = len(system.free) > COARSE_START and scheme.layout.dim == 2 and scheme.layout.owned is None
+        if not large or self.equation._linear or self.settings.method == "euler":
+            return None
+        try:
+            coarse = Coarse(scheme)
+            settings = Settings(None, "newton-euler", 1e-3, 60)
+            u = Problem(self.equation, System(coarse.scheme, system.conditions), settings).solve(None)[0]
+        except (ValueError, ConvergenceError) as error:
+            log.info("no coarse start: %s", error)
+            return None
+        return coarse.refine(u)
 
 
 def warn_if_rough(solution: Solution) -> None:

@@ -18,7 +18,7 @@ from .system import Equations, State, System
 log = logging.getLogger("widestencil")
 
 TOLERANCE = 1e-8
-NEWTON_STEPS = 300
+NEWTON_STEPS = 500
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,8 @@ class Run:
                 break
             state = following
             self.record(state)
-            best = min(best, (state.largest, state.u, state.constant), key=lambda kept: kept[0])
+            if state.largest < best[0] and not state.provisional:
+                best = state.largest, state.u, state.constant
         if state.converged(tol):
             self._refuse_vacuous(state, vacant)
             return state

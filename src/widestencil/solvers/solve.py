@@ -52,7 +52,7 @@ def solve(
     tol
         The goal for `Solution.residual`. The iteration also ends once the residual is rounding.
     max_iter
-        By default 300, or for Euler's method a number that grows with the cloud.
+        By default 500, or for Euler's method a number that grows with the cloud.
     callback
         Called with a `Solution` after each iteration.
     progress

@@ -13,7 +13,8 @@ from ..stencils.normal import inward_rows
 from ..stencils.operators import Operator
 from ..stencils.scheme import Scheme
 from ..stencils.terms import Rows, Term, merge
-from .linear import Jacobian, LinearSolver, Solver
+from .jacobian import Jacobian
+from .linear import LinearSolver, Solver
 
 # F / diagonal cannot be computed more exactly than this share of max |u|.
 ROUNDING = 8 * np.finfo(float).eps
@@ -44,20 +45,21 @@ class State:
     merit: float
     floor: float
     vacant: Mask | None  # the rows that ignore u at this iterate, if there are any
+    provisional: bool = False  # F is a stand-in, so its residual proves nothing
 
     @property
     def residual(self) -> float:
         return self.largest / self.unit
 
     def converged(self, tol: float) -> bool:
-        return self.largest <= max(tol * self.unit, self.floor)
+        return not self.provisional and self.largest <= max(tol * self.unit, self.floor)
 
 
 class System:
     """The unknowns of one problem. A distributed run overrides the methods that communicate."""
 
     def __init__(self, scheme: Scheme, conditions: Conditions, custom: LinearSolver | None = None) -> None:
-        self.scheme, self.layout = scheme, scheme.layout
+        self.scheme, self.layout, self.conditions = scheme, scheme.layout, conditions
         layout = self.layout
         mine = self._mine(conditions)
         self.fixed, self.values = layout.find(conditions.fixed), conditions.values
@@ -171,17 +173,21 @@ class System:
         With damping d it is an implicit step of u_t = F, 1/d times as long as an explicit one.
         """
         diagonal, defect, discount = state.diagonal, state.defect, 0.0
+        decay = 0.0 if state.terms[0]._decay is None else state.terms[0]._decay
+        own = self.unknown[self.layout.nodes] if len(self.flux) else slice(None)
+        if state.vacant is not None:
+            decay = decay + (state.vacant * diagonal)[own]
         if damping or not self.held:
             diagonal = diagonal * (1 + damping)
             if not self.held:
                 # A small decay makes the Jacobian regular. If u floats, the step then has a large
                 # constant part, and the decay of that part is the change in the constant.
-                own = self.unknown[self.layout.nodes]
                 discount = DISCOUNT * self.mean(diagonal[own] ** -1.0) ** -1 / self.stiffness
                 diagonal[own] += discount
+            decay = decay + damping * state.diagonal[own] + discount
             defect = defect * (state.diagonal / diagonal)
         rows = [(nodes, merge(term._parts)) for nodes, term in zip(self.rows, state.terms)]
-        step = self.solver.solve(Jacobian(rows, self.unknown, diagonal), defect, rtol)
+        step = self.solver.solve(Jacobian(rows, self.unknown, diagonal, decay), defect, rtol)
         if step is None or not self.floats(state):
             return None if step is None else (step, 0.0)
         level = self.mean(step)

@@ -73,7 +73,10 @@ def accurate_weights(layout: Layout, nodes: Ints, order: int, wanted: list[Deriv
 def _on_cloud(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
     # Degree p leaves an error of order p - 1 in the Hessian. At degree 4 in 2D it averages out to
     # one order more; elsewhere it does not, as at a double eigenvalue.
-    degree = 4 if (layout.dim, order) == (2, 4) else order + 1
+    return spline_rows(layout, nodes, 4 if (layout.dim, order) == (2, 4) else order + 1, wanted)
+
+
+def spline_rows(layout: Layout, nodes: Ints, degree: int, wanted: list[Derivative]) -> Weights:
     count = NODES_PER_STENCIL[layout.dim, degree]
     columns = np.empty((len(nodes), count - 1), np.intc)
     weights, usable = np.empty((len(wanted), *columns.shape)), np.empty(len(nodes), bool)

@@ -26,33 +26,35 @@ class Layout:
     """Nodes here are numbered in k-d order, or in C order on a grid; `order` gives the cloud's
     number of each. Rows are the interior nodes, `nodes`, or those of them that `owned` marks."""
 
-    def __init__(self, cloud: Cloud, backend: str, workers: int, owned: Mask | None = None) -> None:
+    def __init__(
+        self, cloud: Cloud, backend: str, workers: int, owned: Mask | None = None, members: Ints | None = None
+    ) -> None:
+        """With `members`, only those nodes of the cloud take part."""
         self.cloud, self.backend, self.workers = cloud, backend, workers
-        self.dim, self.lattice = cloud.dim, cloud._lattice
-        arrange = self.kernels.arrange
+        self.dim, self.lattice = cloud.dim, cloud._lattice if members is None else None
+        _backend.load(backend)
         if self.lattice:
             self.order = np.arange(len(cloud), dtype=np.intc)
             self.points = self.lattice.coordinates(from_corner=True)
         else:
-            self.order = np.concatenate([cloud.interior, cloud.boundary]).astype(np.intc)
+            members = np.concatenate([cloud.interior, cloud.boundary]) if members is None else members
+            self.order = members.astype(np.intc)
             self.points = np.take(cloud.points, self.order, axis=0)
             self.points -= np.mean(extent(self.points), axis=0)
-            # Halve level by level while the parts are large, so that threads can share them.
-            size = 1 << (len(self.order) - 1).bit_length()
-            while size:
-                leaf = size // 2 if size > 8192 else 0
-                run(
-                    lambda span, leaf=leaf: arrange(self.points, self.order, leaf or 4, *span),  # type: ignore[misc]
-                    spans(len(self.order), size),
-                    workers,
-                )
-                size = leaf
+            self._arrange(1 << (len(self.order) - 1).bit_length())
         marked = np.zeros(len(cloud), np.uint8)
         marked[cloud.boundary] = 1
         self.boundary = marked if self.lattice else marked[self.order]
         self.owned = None if owned is None else owned[self.order]
         rows = self.boundary == 0 if self.owned is None else (self.boundary == 0) & self.owned
         self.nodes = np.flatnonzero(rows).astype(np.intc)
+
+    def _arrange(self, size: int) -> None:
+        """Halve level by level while the parts are large, so that threads can share them."""
+        leaf, arrange = size // 2 if size > 8192 else 4, self.kernels.arrange
+        run(lambda span: arrange(self.points, self.order, leaf, *span), spans(len(self.order), size), self.workers)
+        if size > 8192:
+            self._arrange(leaf)
 
     @property
     def kernels(self) -> ModuleType:
@@ -130,7 +132,7 @@ class Layout:
         """At each row, the side of the volume that an interior node has to itself."""
         if self.lattice:
             return np.broadcast_to(self.lattice.step.max(), len(self.nodes))
-        rank = min(SPACING_RANK[self.dim], len(self.cloud.interior) - 1)
+        rank = min(SPACING_RANK[self.dim], int((self.boundary == 0).sum()) - 1)
         if rank < 1:
             return np.full(len(self.nodes), self.cloud_width / 2)
         distance, index = np.empty(len(self.nodes)), self.index
