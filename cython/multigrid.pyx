@@ -20,6 +20,7 @@ include "eliminate.pxi"
 cdef float STRONG = 0.3
 # A row that leaks more is solved by smoothing alone, and joins no aggregate.
 cdef float DOMINANT = 0.6
+cdef float SMALLEST_PIVOT = 0.25
 
 
 cdef struct Part:
@@ -41,13 +42,13 @@ cdef class Matrix:
     cdef int64_t[::1] start
     cdef int[::1] count
     cdef unsigned int[::1] columns
-    cdef float[::1] values, leak
+    cdef float[::1] values, leak, inverse
     cdef readonly unsigned int mirror
 
     def __init__(self, size, room):
         self.start = np.empty(size, np.int64)
         self.count = np.empty(size, np.intc)
-        self.leak = np.empty(size, np.float32)
+        self.leak, self.inverse = np.empty((2, size), np.float32)
         self.columns = np.empty(room + 1, np.uintc)
         self.values = np.empty(room + 1, np.float32)
         self.mirror = 1 << int(size).bit_length()
@@ -135,24 +136,52 @@ cdef class Matrix:
                 square += total * total
         return mixed, square
 
-    def smooth(self, const double[::1] b, double[::1] x, Py_ssize_t lo, Py_ssize_t hi):
-        """Gauss-Seidel in place: forward, then backward."""
+    def factor(self, Py_ssize_t lo, Py_ssize_t hi):
+        """The pivots d of the incomplete factorisation (D - L) D^-1 (D - U) that keeps the diagonal.
+
+        It is exact on the chains that a lone lattice direction makes.
+        """
+        cdef Py_ssize_t i, j
+        cdef int64_t at, back
+        cdef float pivot, returning
+        with nogil:
+            for i in range(lo, hi):
+                pivot = 1
+                for at in range(self.start[i], self.start[i] + self.count[i]):
+                    j = self.columns[at]
+                    if j < i:
+                        returning = 0
+                        for back in range(self.start[j], self.start[j] + self.count[j]):
+                            if self.columns[back] == i:
+                                returning += self.values[back]
+                        pivot -= self.values[at] * returning * self.inverse[j]
+                self.inverse[i] = 1 / max(pivot, SMALLEST_PIVOT)
+
+    def smooth(self, const double[::1] b, double[::1] x, float[::1] forward, float[::1] change,
+               Py_ssize_t lo, Py_ssize_t hi):
+        """Correct x by the incomplete factors. `change` must be zero beyond the mirror."""
         cdef Py_ssize_t i
         cdef int64_t at, end = self.start[lo]
         cdef double total
+        cdef float more
         with nogil:
             for i in range(lo, hi):
-                total = b[i]
+                total = b[i] - x[i]
                 end += self.count[i]
                 for at in range(end - self.count[i], end):
                     total += self.values[at] * x[self.columns[at]]
-                x[i] = total
+                total *= self.inverse[i]
+                x[i] += total
+                forward[i] = <float>total
+                change[i] = 0
             for i in range(hi - 1, lo - 1, -1):
-                total = b[i]
+                more = 0
                 end -= self.count[i]
                 for at in range(end, end + self.count[i]):
-                    total += self.values[at] * x[self.columns[at]]
-                x[i] = total
+                    more += self.values[at] * change[self.columns[at]]
+                more *= self.inverse[i]
+                change[i] = forward[i] + more
+                x[i] += more
 
     def prolong(self, const double[::1] coarse, const int[::1] group, double factor, bint add,
                 double[::1] x, Py_ssize_t lo, Py_ssize_t hi):

@@ -9,6 +9,16 @@ from libc.stdint cimport int64_t, uint8_t
 
 import numpy as np
 
+ctypedef size_t (*within_t)(const double*, size_t, size_t, const double*, double, double,
+                            const int*, int*) noexcept nogil
+
+cdef extern from "vector.h":
+    enum:
+        WIDEST
+    within_t best_within "CHOOSE(within)"
+
+cdef within_t within = best_within
+
 cdef enum:
     LEAF = 16
 
@@ -102,154 +112,152 @@ cdef class Near:
     cdef const double[:, ::1] points
     cdef const double[:, :, ::1] boxes
     cdef const uint8_t[::1] boundary
-    cdef int[::1] found
-    cdef double[:, ::1] table   # rows: x, y, z, 1 at interior nodes, squared distance
-    cdef Py_ssize_t size, leaves
+    cdef int[::1] found, hits
+    cdef double[:, ::1] table   # as `within` takes it; the flag marks interior nodes
+    cdef double[::1] squares
+    cdef double low[3]
+    cdef double high[3]
+    cdef Py_ssize_t size, leaves, dim
+    cdef bint interior_only
 
-    def __init__(self, boxes, points, boundary):
-        self.boxes = boxes
-        self.points = points
-        self.boundary = boundary
+    def __init__(self, tree, interior_only):
+        self.boxes, self.points, self.boundary = tree
+        self.interior_only = interior_only
         self.leaves = self.boxes.shape[0] // 2
-        self.reserve(1024)
+        self.dim = self.points.shape[1]
+        self.reserve(1000)
 
     cdef int reserve(self, Py_ssize_t room) except -1:
-        self.found = np.empty(room, np.intc)
-        self.table = np.zeros((5, room))
+        self.found, self.hits = np.zeros((2, room + LEAF + WIDEST), np.intc)
+        self.table = np.zeros((4, room + LEAF + WIDEST))
+        self.squares = np.empty(room)
 
     cdef int collect(self, Py_ssize_t leaf, double reach) except -1 nogil:
+        cdef Py_ssize_t j
+        for j in range(self.dim):
+            self.low[j] = self.boxes[self.leaves + leaf, 0, j]
+            self.high[j] = -self.boxes[self.leaves + leaf, 1, j]
         while True:
             self.size = 0
-            self.descend(1, self.leaves + leaf, reach * reach * (1 + 1e-12))
-            if self.size + LEAF < self.found.shape[0]:
-                return 0
+            self.descend(1, reach * reach)
+            if self.size < self.squares.shape[0]:
+                break
             with gil:
-                self.reserve(4 * self.found.shape[0])
+                self.reserve(4 * self.size)
+        for j in range(self.size, self.size + WIDEST):
+            self.table[0, j] = 1e100
 
-    cdef void descend(self, Py_ssize_t box, Py_ssize_t own, double limit) noexcept nogil:
+    cdef void descend(self, Py_ssize_t box, double limit) noexcept nogil:
         cdef double gap, total = 0
-        cdef Py_ssize_t i, first = (box - self.leaves) * LEAF, size = self.size
-        cdef int axis, dim = self.points.shape[1]
-        for axis in range(dim):
-            gap = max(self.boxes[box, 0, axis] + self.boxes[own, 1, axis],
-                      self.boxes[own, 0, axis] + self.boxes[box, 1, axis], 0.0)
+        cdef Py_ssize_t i, axis, first = (box - self.leaves) * LEAF, size = self.size
+        for axis in range(self.dim):
+            gap = max(self.boxes[box, 0, axis] - self.high[axis],
+                      self.low[axis] + self.boxes[box, 1, axis], 0.0)
             total += gap * gap
-        if total > limit or size + LEAF >= self.found.shape[0]:
+        if total > limit or size >= self.squares.shape[0]:
             return
         if box < self.leaves:
-            self.descend(2 * box, own, limit)
-            self.descend(2 * box + 1, own, limit)
+            self.descend(2 * box, limit)
+            self.descend(2 * box + 1, limit)
             return
         for i in range(first, min(first + LEAF, self.points.shape[0])):
-            total = 0
-            for axis in range(dim):
-                self.table[axis, size] = self.points[i, axis]
-                gap = max(self.points[i, axis] + self.boxes[own, 1, axis],
-                          self.boxes[own, 0, axis] - self.points[i, axis])
-                gap = 0.5 * (gap + abs(gap))
-                total += gap * gap
+            self.table[0, size] = self.points[i, 0]
+            self.table[1, size] = self.points[i, 1]
+            if self.dim == 3:
+                self.table[2, size] = self.points[i, 2]
             self.table[3, size] = 1 - self.boundary[i]
             self.found[size] = <int>i
-            size += total <= limit
+            size += 1 - (self.boundary[i] & self.interior_only)
         self.size = size
 
-    cdef inline void measure(self, int node) noexcept nogil:
-        cdef double x = self.points[node, 0], y = self.points[node, 1]
-        cdef double z = self.points[node, 2] if self.points.shape[1] == 3 else 0
-        cdef double dx, dy, dz
-        cdef Py_ssize_t j
-        for j in range(self.size):
-            dx = self.table[0, j] - x
-            dy = self.table[1, j] - y
-            dz = self.table[2, j] - z
-            self.table[4, j] = dx * dx + dy * dy + dz * dz
+    cdef inline Py_ssize_t between(self, int node, double inner, double outer,
+                                   int* out) noexcept nogil:
+        cdef double centre[3]
+        centre[0] = self.points[node, 0]
+        centre[1] = self.points[node, 1]
+        centre[2] = self.points[node, 2] if self.dim == 3 else 0
+        return within(&self.table[0, 0], self.table.shape[1], self.size, centre, inner * inner,
+                      outer * outer, &self.found[0], out)
 
-    cdef inline double smallest(self, Py_ssize_t size, Py_ssize_t rank) noexcept nogil:
-        """Select among the first `size` squared distances, without branching on them."""
-        cdef Py_ssize_t j, below, above
-        cdef double pivot, value
+    cdef inline double ranked(self, int node, Py_ssize_t size, Py_ssize_t rank) noexcept nogil:
+        """The rank-th least distance to the hits, from 0, without branching on the distances."""
+        cdef Py_ssize_t j, axis, below, above
+        cdef double pivot, value, gap
+        for j in range(size):
+            value = 0
+            for axis in range(self.dim):
+                gap = self.points[self.hits[j], axis] - self.points[node, axis]
+                value += gap * gap
+            self.squares[j] = value
         while True:
-            pivot = self.table[4, size // 2]
+            pivot = self.squares[size // 2]
             below = above = 0
             for j in range(size):
-                below += self.table[4, j] < pivot
-                above += self.table[4, j] > pivot
-            if below <= rank < size - above:
-                return pivot
+                below += self.squares[j] < pivot
             if rank < below:
-                below = 0
                 for j in range(size):
-                    self.table[4, below] = value = self.table[4, j]
-                    below += value < pivot
-                size = below
+                    self.squares[above] = value = self.squares[j]
+                    above += value < pivot
             else:
-                rank -= size - above
-                above = 0
                 for j in range(size):
-                    self.table[4, above] = value = self.table[4, j]
+                    self.squares[above] = value = self.squares[j]
                     above += value > pivot
-                size = above
+                if rank < size - above:
+                    return sqrt(pivot)
+                rank -= size - above
+            size = above
 
 
 def neighbour_distance(tree, const int[::1] nodes, int rank, double[::1] distance,
                        Py_ssize_t lo, Py_ssize_t hi):
-    cdef Near near = Near(*tree)
-    cdef Py_ssize_t row, j, size, leaf = -1
-    cdef double value, limit, reach = 0, last = INFINITY, across
-    cdef int axis
+    cdef Near near = Near(tree, True)
+    cdef Py_ssize_t row, axis, size, leaf = -1
+    cdef double guess, reach = 0, last = INFINITY
     with nogil:
         for row in range(lo, hi):
             if nodes[row] // LEAF != leaf:
                 # Guess from the last node, but no further than across this leaf.
                 leaf = nodes[row] // LEAF
-                across = 0
-                for axis in range(near.points.shape[1]):
-                    across -= (near.boxes[near.leaves + leaf, 0, axis]
-                               + near.boxes[near.leaves + leaf, 1, axis])
-                reach = max(min(1.25 * last, across), 1e-100)
+                reach = 1e-100
+                for axis in range(near.dim):
+                    reach -= (near.boxes[near.leaves + leaf, 0, axis]
+                              + near.boxes[near.leaves + leaf, 1, axis])
+                reach = max(min(1.25 * last, reach), 1e-100)
                 near.collect(leaf, reach)
+            guess = min(1.1 * last, reach)
             while True:
-                near.measure(nodes[row])
-                limit = reach * reach
-                size = 0
-                for j in range(near.size):
-                    near.table[4, size] = value = near.table[4, j]
-                    size += (value <= limit) & (near.table[3, j] > 0)
-                if size > rank:
+                size = near.between(nodes[row], 0, guess, &near.hits[0])
+                if size >= rank:
                     break
-                reach *= 1.3
-                near.collect(leaf, reach)
-            distance[row] = last = sqrt(near.smallest(size, rank))
+                if guess == reach:
+                    reach *= 1.3
+                    near.collect(leaf, reach)
+                guess = reach
+            distance[row] = last = near.ranked(nodes[row], size, rank - 1)
 
 
 def annuli(tree, const int[::1] nodes, const double[::1] inner, const double[::1] outer):
-    cdef Near near = Near(*tree)
+    cdef Near near = Near(tree, False)
     cdef Py_ssize_t row, j, size = 0, leaf = -1, rows = nodes.shape[0]
-    cdef double low, high, value
+    cdef double reach
     starts = np.zeros(rows + 1, np.int64)
-    result = np.empty(64 * rows, np.intc)
+    result = np.empty(128 * rows, np.intc)
     cdef int64_t[::1] start = starts
     cdef int[::1] found = result
     with nogil:
         for row in range(rows):
             if nodes[row] // LEAF != leaf:
                 leaf = nodes[row] // LEAF
-                high = 0
+                reach = 0
                 j = row
                 while j < rows and nodes[j] // LEAF == leaf:
-                    high = max(high, outer[j])
+                    reach = max(reach, outer[j])
                     j += 1
-                near.collect(leaf, high)
-            if size + near.size >= found.shape[0]:
+                near.collect(leaf, reach)
+            j = size + near.size + WIDEST
+            if j >= found.shape[0]:
                 with gil:
-                    result = np.concatenate([result[:size], np.empty(size + near.size, np.intc)])
-                    found = result
-            near.measure(nodes[row])
-            low = inner[row] * inner[row]
-            high = outer[row] * outer[row]
-            for j in range(near.size):
-                value = near.table[4, j]
-                found[size] = near.found[j]
-                size += (value <= high) & (value > low * near.table[3, j])
+                    found = result = np.concatenate([result[:size], np.empty(j, np.intc)])
+            size += near.between(nodes[row], inner[row], outer[row], &found[size])
             start[row + 1] = size
     return starts, result[:size]

@@ -26,6 +26,8 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define SQRT sqrt
+#define BOTH(a, b) ((a) & (b))
+#define APPEND(out, ids, mask) (*(out) = *(ids), (out) += (mask))
 #include "vector_loops.h"
 
 #if defined(__x86_64__) && defined(__GNUC__)
@@ -45,6 +47,20 @@
 #define MIN _mm256_min_pd
 #define MAX _mm256_max_pd
 #define SQRT _mm256_sqrt_pd
+#define BOTH _mm256_and_pd
+/* For each mask: its lanes in order, and how many they are. */
+static const int lanes_of[16][5] = {
+    {0, 0, 0, 0, 0}, {0, 0, 0, 0, 1}, {1, 0, 0, 0, 1}, {0, 1, 0, 0, 2},
+    {2, 0, 0, 0, 1}, {0, 2, 0, 0, 2}, {1, 2, 0, 0, 2}, {0, 1, 2, 0, 3},
+    {3, 0, 0, 0, 1}, {0, 3, 0, 0, 2}, {1, 3, 0, 0, 2}, {0, 1, 3, 0, 3},
+    {2, 3, 0, 0, 2}, {0, 2, 3, 0, 3}, {1, 2, 3, 0, 3}, {0, 1, 2, 3, 4}};
+#define APPEND(out, ids, mask)                                                          \
+    do {                                                                                \
+        const int *lanes = lanes_of[_mm256_movemask_pd(mask)];                          \
+        const __m128i order = _mm_loadu_si128((const __m128i *)lanes);                  \
+        _mm_storeu_ps((float *)(out), _mm_permutevar_ps(_mm_loadu_ps((const float *)(ids)), order)); \
+        (out) += lanes[4];                                                              \
+    } while (0)
 #include "vector_loops.h"
 
 /* Asked of the processor directly: __builtin_cpu_supports needs a runtime library that not

@@ -109,6 +109,37 @@ TARGET static inline void NAME(scan_ring)(
     }
 }
 
+/* Append to `out` the ids of the points whose squared distance from `centre` is below `high`, and
+ * above `low` times their flag. `table` has rows x, y, z and flag, `room` long and padded to a
+ * whole vector with distant points. Returns how many were appended. */
+TARGET static inline size_t NAME(within)(const double *table, size_t room, size_t size,
+                                         const double *centre, double low, double high,
+                                         const int *ids, int *out) {
+    const V x = SPLAT(centre[0]), y = SPLAT(centre[1]), z = SPLAT(centre[2]);
+    int *end = out;
+    for (size_t j = 0; j < size; j += LANES) {
+        const V dx = LOAD(table + j) - x, dy = LOAD(table + room + j) - y;
+        const V dz = LOAD(table + 2 * room + j) - z, square = dx * dx + dy * dy + dz * dz;
+        const V least = SPLAT(low) * LOAD(table + 3 * room + j);
+        APPEND(end, ids + j, BOTH(LESS(square, SPLAT(high)), LESS(least, square)));
+    }
+    return (size_t)(end - out);
+}
+
+/* Make unit vectors of rows x and y of a padded table. Row 2 gets their inverse lengths, and row 3
+ * a number that rises with the angle from 0 to 4, by 2 over any half turn. */
+TARGET static inline void NAME(polar)(double *table, size_t room, size_t size) {
+    const V zero = SPLAT(0.0), one = SPLAT(1.0);
+    for (size_t j = 0; j < size; j += LANES) {
+        const V x = LOAD(table + j), y = LOAD(table + room + j), scale = one / SQRT(x * x + y * y);
+        const V turn = one - x / (MAX(x, zero - x) + MAX(y, zero - y));
+        STORE(table + j, x * scale);
+        STORE(table + room + j, y * scale);
+        STORE(table + 2 * room + j, scale);
+        STORE(table + 3 * room + j, SPLAT(2.0) + PICK(LESS(y, zero), zero - turn, turn));
+    }
+}
+
 /* Gaussian elimination with partial pivoting on n rows of `width` numbers. The columns after
  * the first n become the solutions. Returns the size of the smallest pivot. */
 TARGET static inline double NAME(eliminate)(double *matrix, int n, int width) {
@@ -158,6 +189,8 @@ TARGET static inline double NAME(eliminate)(double *matrix, int n, int width) {
 #undef MIN
 #undef MAX
 #undef SQRT
+#undef BOTH
+#undef APPEND
 #undef KEEP
 #undef CROSS
 #undef DOT

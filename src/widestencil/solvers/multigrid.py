@@ -23,7 +23,9 @@ log = logging.getLogger("widestencil")
 # Boxes are the smallest that hold both ends of this share of the links.
 LINKS_WITHIN = 0.4
 # Constants on aggregates overstate a smooth error's energy, so their correction falls short.
-OVERCORRECTION = 1.6
+OVERCORRECTION = 1.3
+# A level this much smaller than the one above is visited twice: a W-cycle of linear cost.
+SECOND_VISIT = 0.4
 DIRECT_SIZE = 100
 # A level with fewer rows is one block: threads would cost more than they gain.
 SHARED_SIZE = 50_000
@@ -62,7 +64,10 @@ class Level:
         self.group = np.full(self.size, -1, np.intc)
         if self.size <= DIRECT_SIZE:
             self.inverse = self.matrix.invert()
-            return
+            if self.inverse is not None:
+                return
+        self.forward, self.change = np.empty(self.size, np.float32), np.zeros(len(self.x), np.float32)
+        self.each(self.matrix.factor)
         links = np.cumsum(self.matrix.link_lengths(self.keys, self.size // 1000 | 1))
         bits = int(np.searchsorted(links, LINKS_WITHIN * links[-1]))
         for wider in (0, 1, 2, 4, 8):
@@ -106,12 +111,11 @@ class Level:
             coarse_b[:] = 0
             self.each(kernels.restrict, b if residual is None else residual, self.group, self.share, coarse_b)
             correction = coarse.cycle(coarse_b)
-            # A second visit makes it a W-cycle, where that keeps the cost linear.
-            if coarse.inverse is None and coarse.size < 0.4 * self.size:
+            if coarse.inverse is None and coarse.size < SECOND_VISIT * self.size:
                 coarse.each(coarse.matrix.multiply, correction, coarse_r, coarse_b)
                 correction = coarse.cycle(coarse_b, np.subtract(coarse_b, coarse_r, out=coarse_r))
         self.each(self.matrix.prolong, correction, self.group, OVERCORRECTION, residual is not None, self.x)
-        self.each(self.matrix.smooth, b, self.x)
+        self.each(self.matrix.smooth, b, self.x, self.forward, self.change)
         return self.x
 
     def sizes(self) -> list[int]:
