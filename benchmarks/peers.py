@@ -2,7 +2,7 @@
 
 import numpy as np
 from problems import Array
-from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial import ConvexHull
 
 
 def agd_pucci(side: int) -> float:
@@ -21,16 +21,14 @@ def agd_pucci(side: int) -> float:
     return float(abs(u - exact(x))[data.interior].max())
 
 
+def qhull_hull(points: Array, g: Array) -> ConvexHull:
+    return ConvexHull(np.column_stack([points, g]))
+
+
 def qhull_envelope(points: Array, g: Array) -> Array:
     """The lower hull of the data at every node: the highest of its facets' planes."""
-    hull = ConvexHull(np.column_stack([points, g]))
-    lower = hull.equations[:, -2] < -1e-8
-    planes = np.delete(hull.equations[lower], -2, axis=1) / -hull.equations[lower, -2:-1]
-    u, above = g.copy(), np.setdiff1d(np.arange(len(g)), hull.simplices[lower])
-    # The highest plane at x is a nearest-neighbour query, one dimension up.
-    slopes, offsets = planes[:, :-1], planes[:, -1]
-    lift = 2 * offsets + (slopes**2).sum(axis=1)
-    tree = KDTree(np.column_stack([slopes, np.sqrt(lift.max() - lift)]))
-    best = tree.query(np.column_stack([points[above], np.zeros(len(above))]), workers=-1)[1]
-    u[above] = (points[above] * slopes[best]).sum(axis=1) + offsets[best]
-    return u
+    planes = qhull_hull(points, g).equations
+    planes = planes[planes[:, -2] < -1e-8]
+    slopes, offsets = planes[:, :-2] / -planes[:, -2:-1], planes[:, -1] / -planes[:, -2]
+    pieces = np.array_split(points, 1 + len(points) // 20)
+    return np.concatenate([(x @ slopes.T + offsets).max(axis=1) for x in pieces])

@@ -150,13 +150,13 @@ def vectors(repeats: int) -> Iterator[Figure]:
 
 
 def qhull(repeats: int) -> Iterator[Figure]:
-    for nodes in (10_000, 100_000):
+    for nodes in (10_000, 50_000):
         cloud = ball(nodes)
         g = cones(cloud.points)
         g[cloud.boundary] = segment(cloud.points[cloud.boundary])
-        hull = partial(peers.qhull_envelope, cloud.points, g)
+        hull = partial(peers.qhull_hull, cloud.points, g)
         figure = ratio(f"Envelope, {nodes:,}-node disc: our time over Qhull's", partial(job, "envelope", cloud), hull, "", repeats)
-        errors = PROBLEMS["envelope"].error(cloud), abs(hull() - segment(cloud.points)).max()
+        errors = PROBLEMS["envelope"].error(cloud), abs(peers.qhull_envelope(cloud.points, g) - segment(cloud.points)).max()
         yield figure._replace(detail=f"{figure.detail}; errors {errors[0]:.1e} and {errors[1]:.1e}")
 
 
@@ -164,7 +164,7 @@ def profile(repeats: int) -> Iterator[Figure]:
     """Where the time goes, from the stack of the main thread."""
     import threading
 
-    parts = {"rings.py": "rings", "layout.py:_arrange": "rings", "problem.py:_from_coarse": "coarse start", "multigrid.py:prepare": "multigrid set-up", "linear.py:solve": "packing and Krylov cycles", "system.py:evaluate": "evaluating F"}
+    parts = {"scheme.py:wide": "rings", "layout.py:_arrange": "rings", "problem.py:_from_coarse": "coarse start", "multigrid.py:prepare": "multigrid set-up", "linear.py:solve": "packing and Krylov cycles", "system.py:evaluate": "evaluating F"}
     for kind, make in MAKERS.items():
         cloud, seen = make(1000), []
         worker = threading.Thread(target=job, args=("pucci", cloud), kwargs={"radius": 3})

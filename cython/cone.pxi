@@ -28,7 +28,7 @@ cdef class Ring:
     cdef const uint16_t[:, ::1] facets
     cdef double[:, ::1] v       # vectors to the neighbours, padded to four columns
     cdef double[::1] rise       # u at the neighbours, less the centre's value
-    cdef int dim, size, held, node
+    cdef int dim, size, held, measured, node
     cdef int64_t first
     cdef bint froese
 
@@ -45,20 +45,24 @@ cdef class Ring:
         self.dim = self.points.shape[1]
         self.v = np.zeros((rings.largest + 1, 4))
         self.rise = np.zeros(rings.largest + 1)
-        self.held = -1
+        self.measured = -1
+
+    cdef inline void seek(self, Py_ssize_t row) noexcept nogil:
+        """Move to a row, without measuring its ring."""
+        self.node = self.nodes[row]
+        self.held = self.ring_of[row]
+        self.first = self.start[self.held]
+        self.size = self.count[self.held]
 
     cdef inline bint load(self, Py_ssize_t row) noexcept nogil:
-        """Move to a row. Return whether its ring differs from the one held before."""
-        cdef int ring = self.ring_of[row]
+        """Move to a row. Return whether its ring had to be measured: the last one was another."""
         cdef Py_ssize_t j, other, centre
         cdef double x, y, z
-        self.node = self.nodes[row]
-        if ring == self.held:
+        self.seek(row)
+        if self.measured == self.held:
             return False
-        self.held = ring
-        self.first = self.start[ring]
-        self.size = self.count[ring]
-        centre = self.origin[ring]
+        self.measured = self.held
+        centre = self.origin[self.held]
         x = self.points[centre, 0]
         y = self.points[centre, 1]
         for j in range(self.size):

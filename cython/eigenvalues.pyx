@@ -106,17 +106,26 @@ cdef class Search:
         cdef int found[2]
         cdef int simplex
         cdef double value, centre = self.centre[node]
-        for j in range(size):
-            self.flat[0, j] = self.ring.v[j, 0]
-            self.flat[1, j] = self.ring.v[j, 1]
-            self.flat[2, j] = self.ring.v[j, 2]
-            self.flat[3, j] = self.u[node + self.ring.offsets[first + j]] - centre
+        # Plain pointers spare these loops a multiplication by the stride at each access.
+        cdef const double* x = &self.ring.points[self.ring.origin[self.ring.held], 0]
+        cdef const double* u = &self.u[node]
+        cdef double x0 = x[0], y0 = x[1]
         if dim == 2:
+            for j in range(size):
+                k = self.ring.offsets[first + j]
+                self.flat[0, j] = x[2 * k] - x0
+                self.flat[1, j] = x[2 * k + 1] - y0
+                self.flat[3, j] = u[k] - centre
             for j in range(size):
                 self.corners[0, j] = simplex = self.opposite[first + j]
                 self.corners[1, j] = simplex + 1
         else:
             for j in range(size):
+                k = self.ring.offsets[first + j]
+                self.flat[0, j] = x[3 * k] - x0
+                self.flat[1, j] = x[3 * k + 1] - y0
+                self.flat[2, j] = x[3 * k + 2] - x[2]
+                self.flat[3, j] = u[k] - centre
                 simplex = self.opposite[first + j]
                 for k in range(3):
                     self.corners[k, j] = self.ring.facets[2 * first + simplex, k]
@@ -128,7 +137,14 @@ cdef class Search:
             self.flat[3, j] = self.flat[3, 0]
         scan_ring(&self.flat[0, 0], &self.corners[0, 0], self.flat.shape[1], <int>size, <int>dim,
                   found)
+        self.ring.measured = -1
         for side in range(2):
+            for k in range(dim + 1):
+                j = found[side] if k == dim else self.corners[k, found[side]]
+                j = j if j < size else 0
+                self.ring.v[j, 0] = self.flat[0, j]
+                self.ring.v[j, 1] = self.flat[1, j]
+                self.ring.v[j, 2] = self.flat[2, j]
             self.row_along(found[side], &self.columns[side, row, 0], &self.weights[side, row, 0])
             value = 0
             for k in range(4):
@@ -198,6 +214,7 @@ cdef class Search:
         cdef int* column
         cdef double* weight
         if self.tabled != self.ring.held:
+            self.ring.load(row)
             self.tabulate(symmetric)
         scan_run(&self.u[node], &self.centre[node], run, self.count, symmetric,
                  &self.offsets[0, 0], &self.rows[0, 0],
@@ -233,7 +250,7 @@ def extremes(rings, u, centre, values, columns, weights, Py_ssize_t lo, Py_ssize
     cdef int run
     with nogil:
         while row < hi:
-            ring.load(row)
+            ring.seek(row)
             run = 1
             while (run < RUN and row + run < hi and ring.ring_of[row + run] == ring.held
                    and ring.nodes[row + run] == ring.node + run):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from clouds import jittered, random_cloud
+from peers import qhull_envelope
 from problems import PROBLEMS, aronsson, ball, bare, cones, grid, inverse_distance, norm
 from scipy.sparse.linalg import spsolve
-from scipy.spatial import ConvexHull
 
 import widestencil as ws
 
@@ -113,12 +113,6 @@ def test_poisson_is_the_linear_system_of_the_second_derivatives():
     for solver in (None, lambda a, b: spsolve(a.tocsc(), b)):
         found = ws.solve(ws.Poisson(1), stencils, 0, linear_solver=solver).u[inside]
         np.testing.assert_allclose(found, expected, atol=1e-8)
-
-
-def qhull_envelope(points, g):
-    planes = ConvexHull(np.column_stack([points, g])).equations
-    planes = planes[planes[:, -2] < -1e-8]
-    return (-(points @ planes[:, :-2].T + planes[:, -1]) / planes[:, -2]).max(axis=1)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ._types import Bytes, Floats, Ints
+from ._types import Bytes, Floats, Ints, Mask
 
 # Of two neighbours closer in angle than this, only the nearer is kept. It is above the noise of
 # float32 coordinates, and below the angle between lattice vectors up to 100 spacings long.
@@ -48,9 +48,9 @@ class Rings:
     opposite: NDArray[np.uint16]  # for each entry v, the simplex whose cone holds -v
     facets: NDArray[np.uint16]
     symmetric: Bytes  # for each ring, whether it is a lattice's with v and -v alike
-    gap: Floats  # for each ring, the widest angle within a simplex
+    cosine: NDArray[np.float32]  # for each ring, of the widest angle within a simplex
     outer: Floats  # for each row, the outer search radius
-    unmet: Ints  # the rows whose gap is wider than was asked for
+    unmet: Mask  # for each ring, whether that angle is wider than was asked for
     largest: int
     froese: bool = False
 

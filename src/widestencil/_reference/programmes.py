@@ -1,13 +1,14 @@
 """Small linear programmes, one for each node."""
 
 import numpy as np
-from scipy.optimize import linprog
 
 from .._types import Floats
 
 
 def cheapest(matrix: Floats, target: Floats, cost: Floats) -> Floats:
     """For each node the x ≥ 0 of least cost·x with matrix x = target; zero if there is none."""
+    from scipy.optimize import linprog  # slow to import, and needed nowhere else
+
     x = np.zeros(cost.shape)
     tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     for node in range(len(x)):

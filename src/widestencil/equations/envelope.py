@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from .._threads import interruptible, spans
-from .._types import Data, Floats, Ints
+from .._types import Data, Floats, Ints, Mask
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
 from ..geometry.points import Hull, normalise
@@ -35,20 +35,28 @@ class ConvexEnvelope(Obstacle):
         return np.array([-np.inf]), ops.sample(self.g, "g")
 
     def _natural_boundary(self, cloud: Cloud) -> Floats:
-        """A point on a flat face of the hull is a mean only of other points on that face."""
         nodes, g = cloud.boundary, np.zeros(len(cloud))
         g[nodes] = sample(cloud, nodes, self.g, "g")
-        envelope, hull = g.copy(), Hull(cloud.points[nodes])
-        for normal, members in hull.flat_faces():
-            x = hull.points[members] @ np.linalg.svd(normal[None])[2][1:].T
-            face = nodes[members]
-            envelope[face] = np.minimum(envelope[face], lower_hull(x, g[face], np.arange(len(x))))
-        recessed = nodes[~hull.touching()]
-        if len(recessed):
+        envelope = g.copy()
+        envelope[nodes], recessed = on_boundary(cloud.points[nodes], g[nodes])
+        if recessed.any():
             g[cloud.interior] = sample(cloud, cloud.interior, self.g, "g")
             live = np.union1d(nodes, cloud.interior)
-            envelope[recessed] = lower_hull(cloud.points[live], g[live], np.searchsorted(live, recessed))
+            at = np.searchsorted(live, nodes[recessed])
+            envelope[nodes[recessed]] = lower_hull(cloud.points[live], g[live], at)
         return envelope
+
+
+def on_boundary(points: Floats, g: Floats) -> tuple[Floats, Mask]:
+    """The envelope at the boundary's points; and which of them are not on its hull, and so not done.
+
+    A point on a flat face of the hull is a mean only of other points on that face.
+    """
+    envelope, hull = g.copy(), Hull(points)
+    for normal, face in hull.flat_faces():
+        x = hull.points[face] @ np.linalg.svd(normal[None])[2][1:].T
+        envelope[face] = np.minimum(envelope[face], lower_hull(x, g[face], np.arange(len(x))))
+    return envelope, ~hull.touching()
 
 
 def lower_hull(x: Floats, g: Floats, at: Ints) -> Floats:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _progress
 from .._checks import name_nodes, read_only, real_array, require
 from .._threads import interruptible
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from .cells import Skin, analyse, as_cells
 from .domains import Box, Domain
 from .fill import fill
@@ -51,8 +51,11 @@ class Cloud:
     _skin: Skin | None = None
     # For a mesh with seams or loose nodes: the node that stands for each node, or -1.
     _twin: Ints | None = None
-    # For one rank's part of a distributed cloud: the nodes' numbers in the whole.
+    # For one rank's part of a distributed cloud: the nodes' numbers in the whole, which of them
+    # the rank owns, and the size of the whole.
     _numbers: Ints | None = None
+    _owned: Mask | None = None
+    _total = 0
 
     def __init__(
         self,
@@ -67,7 +70,7 @@ class Cloud:
         check_spread(x)
         groups = {} if boundary is None else as_groups(boundary, len(x))
         if blocks is None:
-            _refuse_duplicates(x)
+            refuse_duplicates(x, np.arange(len(x)))
         else:
             groups = self._take_mesh(x, blocks, groups)
         self._set(x, groups)
@@ -106,7 +109,7 @@ class Cloud:
             )
 
     @classmethod
-    def _of_domain(cls, domain: Domain, points: Floats, sides: Mapping[str, Any]) -> "Cloud":
+    def _of_domain(cls, domain: Domain | None, points: Floats, sides: Mapping[str, Any]) -> "Cloud":
         cloud = cls.__new__(cls)
         cloud._domain = domain
         cloud._set(points, {name: np.flatnonzero(mask) for name, mask in sides.items()})
@@ -290,11 +293,11 @@ def _with_rest(groups: dict[str, Ints], boundary: Ints) -> dict[str, Ints]:
     return groups | {name: np.union1d(rest, groups.get(name, rest))} if len(rest) else groups
 
 
-def _refuse_duplicates(points: Floats) -> None:
+def refuse_duplicates(points: Floats, names: Ints) -> None:
     first = first_copies(points)
     copies = np.flatnonzero(first != np.arange(len(points)))
     if len(copies):
         raise ValueError(
-            f"points has duplicates: {name_nodes(copies)} at the place of "
-            f"{name_nodes(first[copies])}; keep one of each, or pass cells= to join a seam"
+            f"points has duplicates: {name_nodes(names[copies])} at the place of "
+            f"{name_nodes(names[first[copies]])}; keep one of each, or pass cells= to join a seam"
         )

@@ -5,7 +5,7 @@ import inspect
 import numpy as np
 
 from .._checks import real_array, require
-from .._types import Data, Floats, Ints
+from .._types import Data, Floats, Ints, Mask
 from .cloud import Cloud
 
 
@@ -56,6 +56,8 @@ def sample(
 
 def _over_nodes(cloud: Cloud, nodes: Ints, array: Floats, name: str, shape: tuple[int, ...]) -> Floats:
     lattice = cloud._lattice
+    if cloud._owned is not None:
+        return _over_ranks(cloud, cloud._owned, nodes, array, name, shape)
     if lattice and array.shape == (*lattice.shape, *shape):
         fault = f"{name} has the grid's shape, and so no value"
         cure = "give a function or an array over all nodes when the boundary is refined"
@@ -67,3 +69,18 @@ def _over_nodes(cloud: Cloud, nodes: Ints, array: Floats, name: str, shape: tupl
             f"nodes of shape {(len(cloud), *shape)}, or a function of the points"
         )
     return array[nodes]
+
+
+def _over_ranks(cloud: Cloud, owned: Mask, nodes: Ints, array: Floats, name: str, shape: tuple[int, ...]) -> Floats:
+    whole = [(cloud._total, *shape), *([(*cloud._lattice.whole, *shape)] if cloud._lattice else [])]
+    if array.shape in whole:
+        return array.reshape(-1, *shape)[cloud._names(nodes)]
+    if array.shape != (owned.sum(), *shape):
+        raise ValueError(
+            f"{name} has shape {array.shape}; give a constant, a function, or an array over all "
+            f"{cloud._total} nodes or over this rank's {owned.sum()}"
+        )
+    # Any valid number will do in the halo, whose values come from their owners.
+    values = np.ones((len(cloud), *shape))
+    values[owned] = array
+    return values[nodes]

@@ -2,6 +2,8 @@
 
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -53,29 +55,35 @@ def simplices(cloud: Cloud, kernels: ModuleType) -> Ints:
     return np.concatenate([b[:, TRIANGLES[b.shape[1]]].reshape(-1, 3) for b in cells(cloud, kernels)])
 
 
-def save(path: str | os.PathLike[str], cloud: Cloud, fields: dict[str, Any], kernels: ModuleType) -> None:
-    file = Path(path).resolve()
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".vtu", ".xdmf", ".npz"):
-        raise ValueError(f"cannot save {path}: the suffix must be .vtu, .xdmf or .npz")
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which then takes the file's place in one step."""
+    file = path.resolve()
     if not file.parent.is_dir():
         raise FileNotFoundError(f"cannot save {path}: the folder {file.parent} does not exist")
     with tempfile.TemporaryDirectory(prefix=".saving-", dir=file.parent) as folder:
-        draft = Path(folder, "draft" + suffix)
-        if suffix == ".npz":
-            groups = {f"group_{name}": nodes for name, nodes in cloud.groups.items()}
-            arrays = {"points": cloud.points, "boundary": cloud.boundary, **groups, **fields}
-            np.savez(draft, **arrays)
-        else:
-            write_mesh(draft, cloud.points, cells(cloud, kernels), fields)
+        draft = Path(folder, "draft" + path.suffix.lower())
+        yield draft
         with draft.open("r+b") as written:
             os.fsync(written.fileno())
         os.replace(draft, file)
 
 
+def save(path: Path, cloud: Cloud, fields: dict[str, Any], kernels: ModuleType) -> None:
+    if path.suffix.lower() not in (".vtu", ".xdmf", ".npz"):
+        raise ValueError(f"cannot save {path}: the suffix must be .vtu, .xdmf or .npz")
+    with replacing(path) as draft:
+        if draft.suffix == ".npz":
+            groups = {f"group_{name}": nodes for name, nodes in cloud.groups.items()}
+            arrays = {"points": cloud.points, "boundary": cloud.boundary, **groups, **fields}
+            np.savez(draft, **arrays)
+        else:
+            write_mesh(draft, cloud.points, cells(cloud, kernels), fields)
+
+
 def write_mesh(file: Path, points: Any, blocks: list[Ints], fields: dict[str, Any]) -> None:
     dim = points.shape[1]
-    typed = [("vertex" if b.shape[1] == 1 else SHAPES[dim, b.shape[1]].name, b) for b in blocks]
+    typed = [(SHAPES[dim, b.shape[1]].name, b) for b in blocks]
     with quiet_meshio() as meshio:
         mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - dim))), typed, fields)
         if file.suffix == ".vtu":

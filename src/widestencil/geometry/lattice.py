@@ -47,7 +47,7 @@ class Lattice:
     def coordinates(self, from_corner: bool = False) -> Floats:
         """The nodes' positions. Measured from the low corner, they lose no digits to a shift."""
         points = np.empty((self.size + len(self.extra), len(self.shape)))
-        block = points[: self.size].reshape(*self.shape, -1)
+        block = points[: self.size].reshape(*self.shape, len(self.shape))
         for axis, (index, (low, high)) in enumerate(zip(self.indices(), self.bounds)):
             ends = (0, high - low) if from_corner else (low, high)
             ticks = np.linspace(*ends, self.whole[axis])

@@ -99,6 +99,22 @@ class WalledRegion(Region):
             self.anchors[unclear] = points[unclear]
         self.skin = skin
 
+    @classmethod
+    def convex_through(cls, points: Floats) -> "WalledRegion":
+        """The region inside boundary points alone, which must lie on their hull."""
+        if not Hull(points).touching().all():
+            raise ValueError("the boundary is not convex; pass domain= to tell its shape")
+        return cls(points, np.arange(len(points)), np.arange(0), None)
+
+    def for_part(self, points: Floats, boundary: Ints, interior: Ints, anchors: Floats) -> "WalledRegion":
+        """The same walls for some of the nodes, with nothing else of the whole cloud."""
+        part = WalledRegion.__new__(WalledRegion)
+        Region.__init__(part, points, boundary, interior)
+        part.convex, part.hull, part.anchors = self.convex, self.hull, anchors
+        if not self.convex:
+            part.walls = self.walls
+        return part
+
     def _at_nodes(self, skin: Skin, mean: bool) -> Floats:
         """At each node, the mean way into its cells, or else the sum of its facets' normals."""
         corners = self.points[skin.facets]

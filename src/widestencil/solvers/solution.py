@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import finite_array
 from .._types import Floats, Ints
 from ..geometry.cloud import Cloud
-from ..geometry.export import save
+from ..geometry.export import save, simplices
 from ..stencils.interpolation import gradient, interpolate
 from ..stencils.layout import Layout
 
@@ -90,10 +91,8 @@ class Solution:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.vtu``, ``.xdmf`` or ``.npz`` file. An existing one is replaced whole or not at all."""
-        save(path, self.cloud, self._fields(), self._layout.kernels)
-
-    def _fields(self) -> dict[str, Any]:
-        return {"u": self.u} | ({"choice": self.choice} if self.choices.shape[1] else {})
+        fields: dict[str, Any] = {"choice": self.choice} if self.choices.shape[1] else {}
+        save(Path(path), self.cloud, {"u": self.u, **fields}, self._layout.kernels)
 
     def plot(
         self, ax: "Axes | None" = None, *, axis: int = 2, at: float | None = None, **style: Any
@@ -104,7 +103,6 @@ class Solution:
         `style` goes to Matplotlib.
         """
         from .. import _plot
-        from ..geometry.export import simplices
 
         if self.cloud.dim == 3:
             return _plot.plot_slice(self.cloud.points, self, axis, at, ax, style)

@@ -74,7 +74,7 @@ class System:
         self.solver = Solver(layout, self.free, custom)
         # About the number of Euler steps that it takes to reach the boundary from the middle.
         self.stiffness = max(1.0, scheme.width / scheme.band.radius) ** 2
-        self.held = self.total(len(self.fixed)) > 0
+        self.held = self.total(len(self.fixed if layout.owned is None else np.flatnonzero(layout.owned[self.fixed]))) > 0
         self.least_range = 1e-290
 
     def impose(self, conditions: Conditions) -> bool:

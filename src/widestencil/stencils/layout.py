@@ -96,9 +96,14 @@ class Layout:
         return self.cloud._names(self.order[nodes])
 
     def scatter(self, nodes: Ints | slice, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
-        """Values at some nodes as an array over the cloud. Copies on a seam get their twin's."""
+        """Values at some nodes as an array over the cloud."""
         full = np.full((len(self.cloud), *values.shape[1:]), fill, values.dtype)
-        full[self.order[nodes]] = values
+        if values.size:
+            full[self.order[nodes]] = values
+        return self.fill_seams(full)
+
+    def fill_seams(self, full: np.ndarray) -> np.ndarray:
+        """Give each copy of a node on a seam its twin's value."""
         if self.cloud._twin is not None:
             joined = self.cloud._twin >= 0
             full[joined] = full[self.cloud._twin[joined]]

@@ -9,11 +9,12 @@ from scipy.sparse import coo_array, csr_array
 
 from .._rings import Rings
 from .._types import Floats, Ints
-from ..geometry.sampling import unit
+from ..geometry.sampling import lengths
 from . import directions
 from .layout import Layout
 from .radii import Band, first_order_band
-from .rings import build_rings
+from .cloud_rings import cloud_rings
+from .grid_rings import grid_rings
 from .terms import Rows, Scale
 
 
@@ -33,13 +34,17 @@ class Scheme:
         # Accurate weights by order, and coarser schemes, are kept here once they are built.
         self.kept: dict[Any, Any] = {}
 
+    def _build(self, band: Band) -> Rings:
+        lattice = self.layout.lattice
+        return grid_rings(self.layout, lattice, band) if lattice else cloud_rings(self.layout, band)
+
     @cached_property
     def wide(self) -> Rings:
-        return build_rings(self.layout, self.band)
+        return self._build(self.band)
 
     @cached_property
     def narrow(self) -> Rings:
-        return build_rings(self.layout, first_order_band(self.layout.dim))
+        return self._build(first_order_band(self.layout.dim))
 
     @cached_property
     def fixed_directions(self) -> Floats | None:
@@ -120,22 +125,36 @@ class Scheme:
         rows = self.directional(w, 2)
         return Extreme(self.apply(rows, u) + rows.total * (u - centre)[self.layout.nodes], rows), w
 
-    def eigenvectors(self, u: Floats) -> list[tuple[Floats, Floats]]:
-        """The least and the greatest D_ww, each with its direction."""
+    def eigenvectors(self, u: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest D_ww and their directions, over the whole cloud."""
+        layout, rings, size = self.layout, self.wide, len(self.layout.cloud)
+        values, w = np.empty((2, size)), np.empty((2, size, layout.dim))
+        rest = np.ones(size, bool)
+        rest[layout.cloud.interior] = False
+        values[:, rest] = w[:, rest] = np.nan
         if self.fixed_directions is not None:
-            pairs = [self._fixed_extreme(u, u, sign) for sign in (1, -1)]
-            return [(extreme.value, w) for extreme, w in pairs]
-        points, found = self.layout.points, []
-        both = (self.wide.symmetric[self.wide.ring_of] > 0) & (self.layout.dim == 2)
-        x = np.take(points, self.layout.nodes, axis=0)
-        for extreme in self.extremes(u, u):
-            columns, weights = extreme.rows.columns, extreme.rows.weights
-            w = np.take(points, columns[:, 0], axis=0) - x
-            if both.any():
-                second = np.take(points, columns[:, 1], axis=0) - x
-                w = weights[:, :1] * w + (weights[:, 1] * both)[:, None] * second
-            found.append((extreme.value, unit(w)))
-        return found
+            at = layout.order[layout.nodes]
+            for side, sign in enumerate((1, -1)):
+                extreme, w[side, at] = self._fixed_extreme(u, u, sign)
+                values[side, at] = extreme.value
+            return values, w
+        extremes = self.extremes(u, u)
+
+        def task(lo: int, hi: int) -> None:
+            nodes = layout.nodes[lo:hi]
+            at, x = layout.order[nodes], np.take(layout.points, nodes, axis=0)
+            for side, extreme in enumerate(extremes):
+                columns, weights = extreme.rows.columns[lo:hi], extreme.rows.weights[lo:hi]
+                v = np.take(layout.points, columns[:, 0], axis=0) - x
+                if layout.lattice and layout.dim == 2:  # symmetric rings have two entries along +w
+                    share = weights[:, 1] * rings.symmetric[rings.ring_of[lo:hi]]
+                    v = weights[:, :1] * v + share[:, None] * (np.take(layout.points, columns[:, 1], axis=0) - x)
+                values[side][at] = extreme.value[lo:hi]
+                for target, column in zip(w[side].T, v.T / lengths(v)):
+                    target[at] = column
+
+        layout.each(task, len(layout.nodes), 20)
+        return values, w
 
     def best_frame(self, u: Floats, centre: Floats, parameters: Floats, frames: Floats) -> Floats:
         rings, kernel = self.wide, self.layout.kernels.best_frame

@@ -116,8 +116,8 @@ class Stencils:
         """The least and the greatest D_ww u over directions w, at each interior node."""
         layout = self._scheme.layout
         refuse_positive(self._scheme, "eigenvalues")
-        (low, low_w), (high, high_w) = self._scheme.eigenvectors(sample_everywhere(layout, u, "u"))
-        return Eigenvalues(*(layout.scatter(layout.nodes, a) for a in (low, high, low_w, high_w)))
+        values, directions = self._scheme.eigenvectors(sample_everywhere(layout, u, "u"))
+        return Eigenvalues(*map(layout.fill_seams, (*values, *directions)))
 
     def neighbours(self, node: int) -> Ints:
         """The nodes in one interior node's wide ring; in 2D, anticlockwise."""
@@ -138,8 +138,8 @@ class Stencils:
     def __repr__(self) -> str:
         scheme, rings = self._scheme, self._scheme.wide
         layout, band = scheme.layout, scheme.band
-        gap, count = rings.gap[rings.ring_of], rings.count[rings.ring_of]
-        unmet = layout.names(layout.nodes[rings.unmet])
+        gap, count = np.arccos(np.clip(rings.cosine, -1, 1))[rings.ring_of], rings.count[rings.ring_of]
+        unmet = layout.names(layout.nodes[rings.unmet[rings.ring_of]])
         lines = {
             "radii": f"{band.inner:.3g} to {band.outer:.3g} spacings (radius {band.radius:.3g}); "
             f"outer length {rings.outer.min():.3g} to {rings.outer.max():.3g}",
@@ -198,7 +198,7 @@ def refuse_positive(scheme: Scheme, what: str) -> None:
 
 def sample_everywhere(layout: Layout, data: Data, name: str, time: float | None = None) -> Floats:
     values = sample(layout.cloud, layout.order, data, name, time=time)
-    return np.array(np.broadcast_to(values, len(layout.order)))
+    return np.full(len(layout.order), values[0]) if len(values) == 1 else np.array(values)
 
 
 def as_direction(layout: Layout, w: Floats) -> Floats:

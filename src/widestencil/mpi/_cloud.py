@@ -1,0 +1,228 @@
+"""A cloud of which each rank holds a part."""
+
+import copy
+import pickle
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import read_only, real_array
+from .._types import Floats, Ints, Mask
+from ..geometry import cloud as serial
+from ..geometry.domains import Box, Domain
+from ..geometry.fill import fill
+from ..geometry.lattice import Lattice, make_lattice
+from ..geometry.points import as_points
+from ..geometry.regions import DomainRegion, WalledRegion
+from . import _partition
+from ._team import Team
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """What is known of some nodes. Boundary nodes are those in a group."""
+
+    numbers: Ints
+    points: Floats
+    normals: Floats
+    anchors: Floats
+    groups: Mask  # shape (nodes, groups)
+
+    def table(self) -> Floats:
+        return np.column_stack([self.numbers, self.points, self.normals, self.anchors, self.groups])
+
+    @classmethod
+    def of(cls, table: Floats, dim: int) -> "Nodes":
+        number, *vectors, groups = np.split(table, 1 + dim * np.arange(4), axis=1)
+        points, normals, anchors = map(np.ascontiguousarray, vectors)
+        return cls(number[:, 0].astype(np.int64), points, normals, anchors, groups > 0)
+
+    @property
+    def boundary(self) -> Mask:
+        return np.asarray(self.groups.any(axis=1))
+
+
+def _nodes_of(cloud: serial.Cloud, numbers: Ints, names: list[str]) -> Nodes:
+    groups = np.zeros((len(cloud), len(names)), bool)
+    for k, name in enumerate(names):
+        groups[cloud.groups.get(name, numbers[:0]), k] = True
+    return Nodes(numbers, cloud.points, cloud.normals, cloud._region.anchors, groups)
+
+
+class Cloud:
+    """Nodes shared among ranks. Each rank hands in some, and ends up owning a compact part.
+
+    Nodes are numbered in the order given, rank after rank. Data for `solve` may be a function, a
+    constant, an array over all nodes by number, or an array over this rank's `points`.
+
+    Parameters
+    ----------
+    points, boundary, normals
+        This rank's, as for the serial `Cloud`. A rank may have none.
+    domain
+        Tells what hides what. It is needed unless the boundary is convex.
+    comm
+        An mpi4py communicator; by default all ranks.
+    """
+
+    _lattice: Lattice | None = None
+    _domain: Domain | None = None
+    _walls: WalledRegion | None = None
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        boundary: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        *,
+        normals: ArrayLike | None = None,
+        domain: Domain | None = None,
+        comm: Any | None = None,
+    ) -> None:
+        self._team = team = Team(comm)
+        with team.together():
+            x = as_points(points, least=0)
+            mine = serial.Cloud._of_domain(domain, x, {})
+            mine._set(x, {} if boundary is None else serial.as_groups(boundary, len(x)))
+            told = team.everyone((x.shape[1], list(mine.groups), x[mine.boundary]))
+            if len({dim for dim, _, _ in told}) > 1:
+                raise ValueError("the ranks' points differ in dimension; give all 2 or all 3")
+            edge = np.concatenate([part for _, _, part in told])
+            if not len(edge):
+                raise ValueError("the cloud has no boundary nodes; pass boundary= on some rank")
+            if domain is None:
+                whole = WalledRegion.convex_through(edge)
+                first = sum(len(part) for _, _, part in told[: team.rank])
+                mine._normals = mine._spread(whole.normals()[first:][: len(mine.boundary)])
+                mine._region = self._walls = whole.for_part(x, mine.boundary, mine.interior, x)
+            if normals is not None:
+                mine._normals = mine._spread(serial.as_normals(normals, x.shape, mine.boundary))
+            self._domain = domain
+            self._share(mine, list(dict.fromkeys(name for _, names, _ in told for name in names)))
+
+    def _share(self, mine: serial.Cloud, names: list[str], numbers: Ints | None = None) -> None:
+        counts = self._team.meet(len(mine))[:, 0].astype(np.int64)
+        if numbers is None:
+            numbers = counts[: self._team.rank].sum() + np.arange(len(mine))
+        self._take(_nodes_of(mine, numbers, names), names, int(counts.sum()))
+
+    def _take(self, given: Nodes, names: list[str], total: int) -> None:
+        team, self._names, self._total, self._given = self._team, names, total, given.numbers
+        self._owners = _partition.owners(team, given.points, given.boundary, total)
+        table = team.send_rows(given.table(), self._owners)
+        self._own = Nodes.of(table[np.argsort(table[:, 0])], given.points.shape[1])
+        interior = team.meet((~self._own.boundary).sum())
+        if not interior.all():
+            raise ValueError("a rank has no interior nodes; use fewer ranks, or a finer cloud")
+        self._interior = int(interior.sum())
+
+    @classmethod
+    def _start(cls, comm: Any | None) -> "Cloud":
+        cloud = cls.__new__(cls)
+        cloud._team = Team(comm)
+        return cloud
+
+    @classmethod
+    def grid(cls, bounds: ArrayLike, shape: ArrayLike, *, comm: Any | None = None) -> "Cloud":
+        """The serial `Cloud.grid`, with the same numbering. Each rank makes only a part."""
+        cloud = cls._start(comm)
+        team = cloud._team
+        with team.together():
+            cloud._lattice = lattice = make_lattice(bounds, shape, 0, team.size)
+            cloud._domain = Box(lattice.bounds)
+            first, last = (lattice.shape[0] * k // team.size for k in (team.rank, team.rank + 1))
+            slab = replace(lattice, corner=(first, *lattice.corner[1:]), shape=(last - first, *lattice.shape[1:]))
+            mine = serial.Cloud._of_lattice(slab)
+            cloud._share(mine, list(mine.groups))
+        return cloud
+
+    @classmethod
+    def fill(
+        cls,
+        domain: Domain,
+        spacing: float | Callable[[Floats], ArrayLike],
+        *,
+        seed: int = 0,
+        comm: Any | None = None,
+    ) -> "Cloud":
+        """The serial `Cloud.fill`. Each rank makes the boundary, and only a part of the interior.
+
+        With a constant spacing the nodes and their numbers are the serial ones.
+        """
+        cloud = cls._start(comm)
+        team = cloud._team
+        with team.together():
+            interior, boundary = fill(domain, spacing, seed, (team.rank, team.size))
+            mine = serial.Cloud._of_fill(domain, interior, boundary[: len(boundary) * (team.rank == team.size - 1)])
+            cloud._domain = domain
+            cloud._share(mine, list(mine.groups))
+        return cloud
+
+    @classmethod
+    def scatter(cls, whole: serial.Cloud | None, *, comm: Any | None = None) -> "Cloud":
+        """Share out rank 0's serial cloud, keeping its numbering. Other ranks may pass None."""
+        cloud = cls._start(comm)
+        team = cloud._team
+        with team.together():
+            table, told = None, None
+            if team.rank == 0:
+                if not isinstance(whole, serial.Cloud):
+                    raise TypeError(f"rank 0 must give a Cloud, not {type(whole).__name__}")
+                if whole._lattice and len(whole._lattice.extra):
+                    raise ValueError("a grid with refine_boundary cannot be shared; leave it out")
+                nodes = _nodes_of(whole, np.arange(len(whole)), list(whole.groups))
+                region = pickle.loads(pickle.dumps(whole._region))
+                table = replace(nodes, anchors=region.anchors).table()[np.union1d(whole.interior, whole.boundary)]
+                none = whole.points[:0], whole.boundary[:0], whole.interior[:0], whole.points[:0]
+                shape = region.domain if isinstance(region, DomainRegion) else region.for_part(*none)
+                told = shape, whole._lattice, list(whole.groups), len(whole), whole.dim, table[:0]
+            shape, cloud._lattice, names, total, dim, empty = team.everyone(told)[0]
+            cloud._domain, cloud._walls = (shape, None) if isinstance(shape, Domain) else (None, shape)
+            cloud._take(Nodes.of(empty if table is None else table, dim), names, total)
+        return cloud
+
+    def with_groups(self, groups: Mapping[str, Callable[[Floats], ArrayLike]]) -> "Cloud":
+        """The same cloud with its boundary divided anew, each group by a function as in serial."""
+        cloud = copy.copy(self)
+        with self._team.together():
+            edge = np.flatnonzero(self._own.boundary)
+            marks = np.zeros((len(self.points), len(groups) + 1), bool)
+            for k, (name, group) in enumerate(groups.items()):
+                marks[edge[serial.as_indices(group(self.points[edge]), len(edge), name)], k] = True
+            marks[edge, -1] = ~marks[edge].any(axis=1)
+            used = len(groups) + bool(self._team.meet(marks[:, -1].any()).any())
+            cloud._names, cloud._own = [*groups, "untagged"][:used], replace(self._own, groups=marks[:, :used])
+        return cloud
+
+    @property
+    def points(self) -> Floats:
+        """The nodes that this rank owns."""
+        return read_only(self._own.points.view())
+
+    @property
+    def numbers(self) -> Ints:
+        """Their numbers in the whole cloud, in rising order."""
+        return read_only(self._own.numbers.view())
+
+    @property
+    def normals(self) -> Floats:
+        """Their outward unit normals; zero away from the boundary."""
+        return read_only(self._own.normals.view())
+
+    def distribute(self, values: ArrayLike) -> Floats:
+        """Turn values at the points that this rank handed in into values at its `points`."""
+        with self._team.together():
+            array = real_array(values, "values")
+            if array.shape[:1] != self._given.shape:
+                raise ValueError(f"values must have {len(self._given)} rows, not shape {array.shape}")
+            flat = array.reshape(len(array), int(np.prod(array.shape[1:])))
+            table = self._team.send_rows(np.column_stack([self._given, flat]), self._owners)
+        return table[np.argsort(table[:, 0]), 1:].reshape(-1, *array.shape[1:])
+
+    def __len__(self) -> int:
+        return self._total
+
+    def __repr__(self) -> str:
+        return f"{self.points.shape[1]}D cloud of {len(self):,} nodes on {self._team.size} ranks"

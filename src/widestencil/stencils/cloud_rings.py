@@ -1,0 +1,76 @@
+"""Rings on a cloud: the paper's preprocessing, at each node's own spacing."""
+
+import logging
+from itertools import count
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._rings import Rings
+from .._threads import interruptible
+from .._types import Floats, Ints
+from ..geometry.points import Hull
+from .candidates import Candidates, connect, refuse_open
+from .layout import Layout
+from .radii import Band, ring_size
+from .store import Store
+
+log = logging.getLogger("widestencil")
+
+# A ring that is only too coarse is widened this often. One that is open is widened until it closes.
+WIDENINGS = 3
+GROWTH = 1.25
+
+
+def cloud_rings(layout: Layout, band: Band) -> Rings:
+    nodes, index, size = layout.nodes, layout.index, ring_size(layout, band)
+    spacing, drawn_in = layout.spacing, _drawn_in(layout, band)
+    inner, outer = np.maximum(band.inner - drawn_in, 0) * spacing, (band.outer - drawn_in) * spacing
+    store, pending, diameter = Store(layout, nodes, size), np.arange(len(nodes)), np.inf
+
+    def task(lo: int, hi: int) -> None:
+        rows = pending[lo:hi]
+        found = layout.kernels.annuli(index, nodes[rows], inner[rows], outer[rows])
+        store.put(rows, connect(layout, band, Candidates(nodes[rows], *found)))
+
+    for attempt in count():
+        cost = size * (2 if layout.dim == 2 else 16) * 2**attempt
+        layout.building("stencils", task, len(pending), cost * (1 if layout.cloud._region.convex else 8))
+        if attempt < WIDENINGS:
+            pending = pending[store.cosines[pending, 1] < np.cos(band.gap)]
+        else:
+            pending = pending[store.count[pending] == 0]
+        if not len(pending):
+            break
+        log.debug("widening %d rings", len(pending))
+        if attempt == WIDENINGS:
+            diameter = _refuse_exposed(layout, nodes[pending])
+        if attempt >= WIDENINGS:
+            refuse_open(layout, nodes[pending[(outer[pending] > diameter) & (inner[pending] == 0)]])
+            inner[pending] = 0
+            outer[pending] *= GROWTH
+        outer[pending] *= GROWTH
+    return store.finish(np.arange(len(nodes), dtype=np.intc), outer, band.gap, band.kind == "disc")
+
+
+def _drawn_in(layout: Layout, band: Band) -> Floats | float:
+    """How many spacings nearer the ring lies, so as not to reach round a hole or a sharp corner.
+
+    Solutions are singular at re-entrant corners, and there the error grows with the radius. The
+    radius stays above its own square root, so it still grows under refinement.
+    """
+    if layout.cloud._region.convex or not band.inner or not layout.boundary.any():
+        return 0.0
+    edge, x = KDTree(layout.points[layout.boundary > 0]), layout.points[layout.nodes]
+    reach = band.radius * layout.spacing.max(initial=0)
+    depth = interruptible(edge.query, x, distance_upper_bound=reach)[0] / layout.spacing
+    return band.radius - np.clip(depth, min(band.radius, max(2, np.sqrt(band.radius))), band.radius)
+
+
+def _refuse_exposed(layout: Layout, nodes: Ints) -> float:
+    """Refuse nodes on the cloud's hull, which no widening can surround. Return its diameter."""
+    hull = Hull(layout.points)
+    refuse_open(layout, nodes[hull.height(layout.points[nodes]) > -1e-13])
+    return float(np.sqrt(layout.dim) * hull.width)
+
+
