@@ -62,7 +62,9 @@ def measure(row: Row) -> float:
 
 def series() -> list[tuple[str, str, list[Row]]]:
     groups = groupby(published(), key=lambda row: row[:4])
-    return [(p, f"{g}, {s}" + (f", r = {r}" if r else ""), list(rows)) for (p, g, s, r), rows in groups]
+    return [
+        (p, f"{g}, {s}" + (f", r = {r}" if r else ""), list(rows)) for (p, g, s, r), rows in groups
+    ]
 
 
 def errors() -> str:
@@ -125,7 +127,9 @@ def draw(angles: np.ndarray, turned: dict[str, np.ndarray], file: Path) -> None:
         ax, nodes = axes[int(problem == "pucci")], [row.nodes for row in rows]
         ax.loglog(nodes, [measure(r) for r in rows], "o-", color=f"C{k % 6}", label=name, ms=4)
         ax.loglog(nodes, [r.published for r in rows], ":", color=f"C{k % 6}")
-        ax.set(title=f"{problem.capitalize()} (dotted: published)", xlabel="nodes", ylabel="max error")
+        ax.set(
+            title=f"{problem.capitalize()} (dotted: published)", xlabel="nodes", ylabel="max error"
+        )
     axes[1].legend(fontsize=8)
     for scheme, values in turned.items():
         axes[2].plot(np.degrees(angles), values, label=scheme)

@@ -68,6 +68,28 @@ def aronsson(x: Array) -> Array:
     return abs(x[:, 0]) ** (4 / 3) - abs(x[:, 1]) ** (4 / 3)
 
 
+def wave(x: Array) -> Array:
+    return np.sin(x[:, 0] + 0.5) * np.exp(x[:, 1] / 2)
+
+
+def applied(A: Any, b: Sequence[float] = (0, 0)) -> Callable[[Array], Array]:
+    """A : D²u + b·∇u for u = `wave`."""
+
+    def values(x: Array) -> Array:
+        u, turned = wave(x), np.cos(x[:, 0] + 0.5) * np.exp(x[:, 1] / 2)
+        a = A(x) if callable(A) else np.asarray(A, float)
+        second = -a[..., 0, 0] * u + a[..., 0, 1] * turned + a[..., 1, 1] * u / 4
+        return second + b[0] * turned + b[1] * u / 2
+
+    return values
+
+
+def rotating(x: Array, condition: float = 30) -> Array:
+    angle = 2 * x[:, 0] + x[:, 1]
+    w = np.column_stack([np.cos(angle), np.sin(angle)])
+    return np.eye(2) + (condition - 1) * w[:, :, None] * w[:, None]
+
+
 class Problem(NamedTuple):
     """An equation, and its solution on the box from `low` to 1, which is also its data."""
 
@@ -93,6 +115,28 @@ PROBLEMS = {
 }
 
 
+ROTATING = Problem(ws.Linear(rotating, f=applied(rotating)), wave)
+GRADIENTS = {
+    "pucci": lambda x: (x + 2) / norm(x + 2)[:, None] ** 3,
+    "poisson": lambda x: x * exponential(x)[:, None],
+}
+
+
+def solve_with(kind: str, name: str, cloud: ws.Cloud, **options: Any) -> tuple[ws.Solution, float]:
+    """A problem with "neumann", "mixed" or "robin" conditions, and its error."""
+    equation, exact, _ = PROBLEMS[name]
+    flux = (GRADIENTS[name](cloud.points) * cloud.normals).sum(axis=1)
+    level = exact(cloud.points).mean() if kind == "neumann" else 0
+    boundary = {
+        "neumann": ws.Neumann(flux),
+        "mixed": {"left": ws.Neumann(flux), "untagged": exact},
+        "robin": ws.Robin(2, 0.5, 2 * exact(cloud.points) + 0.5 * flux),
+    }[kind]
+    halved = cloud.with_groups({"left": lambda x: x[:, 0] < 0})
+    solution = ws.solve(equation, halved, boundary, **options)
+    return solution, error(solution, lambda x: exact(x) - level)
+
+
 def error(solution: ws.Solution, exact: Callable[[Array], Array]) -> float:
     """The largest error at an interior node."""
     nodes = solution.cloud.interior
@@ -111,6 +155,14 @@ def grid(side: int, dim: int = 2, low: float = -1.0) -> ws.Cloud:
 def box(side: int, dim: int = 2, low: float = -1.0) -> ws.Cloud:
     """A cloud as fine as the grid of the same side."""
     return ws.Cloud.fill(ws.Box([(low, 1)] * dim), (1 - low) / (side - 1))
+
+
+def jittered(side: int, dim: int = 2, seed: int = 0) -> ws.Cloud:
+    """A grid whose interior nodes are moved by up to 0.3 spacings along each axis."""
+    lattice = grid(side, dim)
+    points, shape = lattice.points.copy(), (len(lattice.interior), dim)
+    points[lattice.interior] += np.random.default_rng(seed).uniform(-0.6, 0.6, shape) / (side - 1)
+    return ws.Cloud(points, lattice.boundary)
 
 
 def ball(nodes: int, dim: int = 2, seed: int = 0) -> ws.Cloud:

@@ -33,7 +33,9 @@ def job(dim: int, spacing: float) -> list[float] | None:
     start = time.perf_counter()
     solution = mpi.solve(equation, mpi.Cloud.fill(ws.Ball([0] * dim, 1), spacing), exact)
     miss = abs(solution.u - exact(solution.cloud.points)).max()
-    figures = MPI.COMM_WORLD.gather([len(solution.cloud), time.perf_counter() - start, peak_gigabytes(), miss])
+    figures = MPI.COMM_WORLD.gather(
+        [len(solution.cloud), time.perf_counter() - start, peak_gigabytes(), miss]
+    )
     return None if figures is None else np.max(figures, axis=0).tolist()
 
 
@@ -50,19 +52,42 @@ def main() -> None:
     options = parser.parse_args()
     page = "clusters.md" if options.write else None
 
-    runs = np.median([[launch(n, 3, 0.0283) for n in (1, 2, 4)] for _ in range(options.repeats)], axis=0)
+    runs = np.median(
+        [[launch(n, 3, 0.0283) for n in (1, 2, 4)] for _ in range(options.repeats)], axis=0
+    )
     rows = [
-        [str(n), f"{nodes:,.0f}", f"{t:.1f}", f"{runs[0, 1] / t:.2f}", f"{peak:.2f}", f"{peak / runs[0, 2]:.0%}", f"{miss:.2e}"]
+        [
+            str(n),
+            f"{nodes:,.0f}",
+            f"{t:.1f}",
+            f"{runs[0, 1] / t:.2f}",
+            f"{peak:.2f}",
+            f"{peak / runs[0, 2]:.0%}",
+            f"{miss:.2e}",
+        ]
         for n, (nodes, t, peak, miss) in zip((1, 2, 4), runs)
     ]
     header = ["Ranks", "Nodes", "Seconds", "Speed-up", "Peak GB per rank", "Of one rank's", "Error"]
     publish({"ranks": table(header, rows)}, page)
 
     rows = [
-        [name, *(f"{launch(2, dim, spacing, flags)[1]:.1f}" for dim, spacing in ((2, 0.004), (3, 0.045)))]
+        [
+            name,
+            *(
+                f"{launch(2, dim, spacing, flags)[1]:.1f}"
+                for dim, spacing in ((2, 0.004), (3, 0.045))
+            ),
+        ]
         for name, flags in PRECONDITIONERS.items()
     ]
-    publish({"preconditioners": table(["Preconditioner", "2D, 200,000 nodes", "3D, 50,000 nodes"], rows)}, page)
+    publish(
+        {
+            "preconditioners": table(
+                ["Preconditioner", "2D, 200,000 nodes", "3D, 50,000 nodes"], rows
+            )
+        },
+        page,
+    )
 
 
 if __name__ == "__main__":

@@ -46,7 +46,9 @@ def job(name: str, cloud: ws.Cloud, order: int | None = None, **options: Any) ->
     return PROBLEMS[name].solve(ws.Stencils(fresh, **options), order=order, progress=False)
 
 
-def ratio(measure: str, slow: Callable[[], object], fast: Callable[[], object], target: str, repeats: int) -> Figure:
+def ratio(
+    measure: str, slow: Callable[[], object], fast: Callable[[], object], target: str, repeats: int
+) -> Figure:
     t = medians({"slow": slow, "fast": fast}, repeats)
     return Figure(measure, t["slow"] / t["fast"], target, f"{t['slow']:.3g} s / {t['fast']:.3g} s")
 
@@ -58,45 +60,94 @@ def peer(repeats: int) -> Iterator[Figure]:
     while peers.agd_pucci(theirs) > 2e-8:
         theirs += 1
     title = f"Time to error 2e-8: agd on {theirs}² over order 4 on {ours}²"
-    yield ratio(title, partial(peers.agd_pucci, theirs), lambda: job("pucci", grid(ours), 4), ">= 50", repeats)
+    yield ratio(
+        title,
+        partial(peers.agd_pucci, theirs),
+        lambda: job("pucci", grid(ours), 4),
+        ">= 50",
+        repeats,
+    )
     for side, target in ((93, ">= 3"), (257, ">= 10")):
         fast = partial(lambda n: job("pucci", grid(n), radius=3), side)
-        yield ratio(f"agd over radius 3, {side}² grid", partial(peers.agd_pucci, side), fast, target, repeats)
+        yield ratio(
+            f"agd over radius 3, {side}² grid",
+            partial(peers.agd_pucci, side),
+            fast,
+            target,
+            repeats,
+        )
 
 
 def reference(repeats: int) -> Iterator[Figure]:
-    for nodes, dim, targets in ((10_000, 2, (0, 0, 10)), (20_000, 2, (30, 10, 15)), (5000, 3, (5, 0, 10))):
+    for nodes, dim, targets in (
+        (10_000, 2, (0, 0, 10)),
+        (20_000, 2, (30, 10, 15)),
+        (5000, 3, (5, 0, 10)),
+    ):
         cloud = ball(nodes, dim)
         u = inverse_distance(cloud.points)
         pairs = [
             [partial(ws.Stencils, cloud, backend=b) for b in ("reference", "compiled")],
-            [partial(ws.Stencils(cloud, backend=b).eigenvalues, u) for b in ("reference", "compiled")],
+            [
+                partial(ws.Stencils(cloud, backend=b).eigenvalues, u)
+                for b in ("reference", "compiled")
+            ],
             [partial(job, "pucci", cloud, backend=b) for b in ("reference", "compiled")],
         ]
         for what, pair, target in zip(("stencils", "eigenvalues", "whole job"), pairs, targets):
             if target:
                 title = f"Reference over compiled, {nodes:,} nodes in {dim}D: {what}"
-                yield ratio(title, *pair, f">= {target}", repeats if what == "whole job" else 2 * repeats + 1)
+                yield ratio(
+                    title,
+                    *pair,
+                    f">= {target}",
+                    repeats if what == "whole job" else 2 * repeats + 1,
+                )
 
 
 def scaling(repeats: int) -> Iterator[Figure]:
-    for name, target in (("pucci", "<= 1.15"), ("envelope", "<= 1.25"), ("monge-ampere", "<= 1.25")):
+    for name, target in (
+        ("pucci", "<= 1.15"),
+        ("envelope", "<= 1.25"),
+        ("monge-ampere", "<= 1.25"),
+    ):
         for kind, make in MAKERS.items():
             clouds = [make(side, 2, PROBLEMS[name].low) for side in (100, 316, 1000)]
-            seconds = list(medians({str(len(c)): partial(job, name, c, radius=3) for c in clouds}, repeats).values())
+            seconds = list(
+                medians(
+                    {str(len(c)): partial(job, name, c, radius=3) for c in clouds}, repeats
+                ).values()
+            )
             nodes = list(map(len, clouds))
             exponent = np.log(seconds[-1] / seconds[0]) / np.log(nodes[-1] / nodes[0])
             title = f"Exponent of time, 10⁴ to 10⁶ nodes at radius 3: {name}, {kind}"
-            yield Figure(title, exponent, target, ", ".join(f"{s:.3g} s" for s in seconds), tuple(zip(nodes, seconds)))
+            yield Figure(
+                title,
+                exponent,
+                target,
+                ", ".join(f"{s:.3g} s" for s in seconds),
+                tuple(zip(nodes, seconds)),
+            )
 
 
 def products(repeats: int) -> Iterator[Figure]:
     cloud = grid(1000)
     u = job("pucci", cloud, radius=3).u
     jacobian = PUCCI.equation.evaluate(u, ws.Stencils(cloud, radius=3))[1]
-    t = medians({"job": lambda: job("pucci", grid(1000), radius=3), "products": lambda: [jacobian @ u for _ in range(20)]}, repeats)
+    t = medians(
+        {
+            "job": lambda: job("pucci", grid(1000), radius=3),
+            "products": lambda: [jacobian @ u for _ in range(20)],
+        },
+        repeats,
+    )
     detail = f"{t['job']:.3g} s / {t['products'] / 20:.3g} s; the aim is 300"
-    yield Figure("Pucci, 1000² grid at radius 3, in Jacobian products", 20 * t["job"] / t["products"], "<= 800", detail)
+    yield Figure(
+        "Pucci, 1000² grid at radius 3, in Jacobian products",
+        20 * t["job"] / t["products"],
+        "<= 800",
+        detail,
+    )
 
 
 def workers(repeats: int) -> Iterator[Figure]:
@@ -104,10 +155,21 @@ def workers(repeats: int) -> Iterator[Figure]:
     u = inverse_distance(cloud.points)
     for what, make, target, times in (
         ("stencils", lambda n: partial(ws.Stencils, cloud, workers=n), ">= 1.7", 3),
-        ("eigenvalues", lambda n: partial(ws.Stencils(cloud, workers=n).eigenvalues, u), ">= 1.7", 3),
+        (
+            "eigenvalues",
+            lambda n: partial(ws.Stencils(cloud, workers=n).eigenvalues, u),
+            ">= 1.7",
+            3,
+        ),
         ("whole job", lambda n: partial(job, "pucci", cloud, workers=n), ">= 1.4", 1),
     ):
-        yield ratio(f"One worker over two, 250,000-node cloud: {what}", make(1), make(2), target, times * repeats)
+        yield ratio(
+            f"One worker over two, 250,000-node cloud: {what}",
+            make(1),
+            make(2),
+            target,
+            times * repeats,
+        )
 
 
 def large_job(kind: str, size: int, dim: int, radius: float | None) -> list[float]:
@@ -125,7 +187,9 @@ def memory(repeats: int) -> Iterator[Figure]:
         ("100³ grid", ("grid", 100, 3, None), 4),
     ):
         peak, seconds, miss = in_new_process("speed", f"large_job{case}")
-        yield Figure(f"Peak GB for Pucci: {title}", peak, f"<= {limit}", f"{seconds:.3g} s, error {miss:.1e}")
+        yield Figure(
+            f"Peak GB for Pucci: {title}", peak, f"<= {limit}", f"{seconds:.3g} s, error {miss:.1e}"
+        )
 
 
 def imports(repeats: int) -> Iterator[Figure]:
@@ -133,20 +197,35 @@ def imports(repeats: int) -> Iterator[Figure]:
         return partial(subprocess.run, [sys.executable, "-c", code], check=True)
 
     scipy = python("import scipy.sparse.linalg, scipy.sparse.csgraph, scipy.spatial")
-    yield ratio("Import, over that of its SciPy modules", python("import widestencil"), scipy, "<= 1.3", 3 * repeats)
+    yield ratio(
+        "Import, over that of its SciPy modules",
+        python("import widestencil"),
+        scipy,
+        "<= 1.3",
+        3 * repeats,
+    )
 
 
 def kernel_seconds(kind: str) -> float:
     stencils = ws.Stencils(MAKERS[kind](300), workers=1)
-    u = np.random.default_rng(0).random(len(stencils.cloud)) * 1e-9 + inverse_distance(stencils.cloud.points)
+    u = np.random.default_rng(0).random(len(stencils.cloud)) * 1e-9 + inverse_distance(
+        stencils.cloud.points
+    )
     return medians({"": partial(stencils.eigenvalues, u)}, 7)[""]
 
 
 def vectors(repeats: int) -> Iterator[Figure]:
     for kind in MAKERS:
         call = partial(in_new_process, "speed", f"kernel_seconds({kind!r})")
-        slow, fast = np.median([[call(WIDESTENCIL_PORTABLE=p) for p in "10"] for _ in range(repeats)], axis=0)
-        yield Figure(f"Scalar over vector eigenvalues, 90,000-node {kind}", slow / fast, "", f"{slow:.3g} s / {fast:.3g} s")
+        slow, fast = np.median(
+            [[call(WIDESTENCIL_PORTABLE=p) for p in "10"] for _ in range(repeats)], axis=0
+        )
+        yield Figure(
+            f"Scalar over vector eigenvalues, 90,000-node {kind}",
+            slow / fast,
+            "",
+            f"{slow:.3g} s / {fast:.3g} s",
+        )
 
 
 def qhull(repeats: int) -> Iterator[Figure]:
@@ -155,8 +234,17 @@ def qhull(repeats: int) -> Iterator[Figure]:
         g = cones(cloud.points)
         g[cloud.boundary] = segment(cloud.points[cloud.boundary])
         hull = partial(peers.qhull_hull, cloud.points, g)
-        figure = ratio(f"Envelope, {nodes:,}-node disc: our time over Qhull's", partial(job, "envelope", cloud), hull, "", repeats)
-        errors = PROBLEMS["envelope"].error(cloud), abs(peers.qhull_envelope(cloud.points, g) - segment(cloud.points)).max()
+        figure = ratio(
+            f"Envelope, {nodes:,}-node disc: our time over Qhull's",
+            partial(job, "envelope", cloud),
+            hull,
+            "",
+            repeats,
+        )
+        errors = (
+            PROBLEMS["envelope"].error(cloud),
+            abs(peers.qhull_envelope(cloud.points, g) - segment(cloud.points)).max(),
+        )
         yield figure._replace(detail=f"{figure.detail}; errors {errors[0]:.1e} and {errors[1]:.1e}")
 
 
@@ -164,7 +252,14 @@ def profile(repeats: int) -> Iterator[Figure]:
     """Where the time goes, from the stack of the main thread."""
     import threading
 
-    parts = {"scheme.py:wide": "rings", "layout.py:_arrange": "rings", "problem.py:_from_coarse": "coarse start", "multigrid.py:prepare": "multigrid set-up", "linear.py:solve": "packing and Krylov cycles", "system.py:evaluate": "evaluating F"}
+    parts = {
+        "scheme.py:wide": "rings",
+        "layout.py:_arrange": "rings",
+        "problem.py:_from_coarse": "coarse start",
+        "multigrid.py:prepare": "multigrid set-up",
+        "linear.py:solve": "packing and Krylov cycles",
+        "system.py:evaluate": "evaluating F",
+    }
     for kind, make in MAKERS.items():
         cloud, seen = make(1000), []
         worker = threading.Thread(target=job, args=("pucci", cloud), kwargs={"radius": 3})
@@ -178,13 +273,20 @@ def profile(repeats: int) -> Iterator[Figure]:
             order = sorted(parts, key=lambda key: parts[key] != "coarse start")
             seen.append(next((parts[key] for key in order if key in names), "other"))
             time.sleep(0.01)
-        shares = {part: seen.count(part) / len(seen) for part in dict.fromkeys([*parts.values(), "other"])}
+        shares = {
+            part: seen.count(part) / len(seen) for part in dict.fromkeys([*parts.values(), "other"])
+        }
         detail = ", ".join(f"{part} {share:.0%}" for part, share in shares.items())
         linear = shares["multigrid set-up"] + shares["packing and Krylov cycles"]
-        yield Figure(f"Share of linear solves in Pucci, 10⁶-node {kind} at radius 3", linear, "", detail)
+        yield Figure(
+            f"Share of linear solves in Pucci, 10⁶-node {kind} at radius 3", linear, "", detail
+        )
 
 
-SECTIONS = {f.__name__: f for f in (peer, reference, scaling, products, workers, memory, imports, vectors, qhull, profile)}
+SECTIONS = {
+    f.__name__: f
+    for f in (peer, reference, scaling, products, workers, memory, imports, vectors, qhull, profile)
+}
 
 
 def draw(figures: list[Figure], file: Path) -> None:
@@ -192,7 +294,12 @@ def draw(figures: list[Figure], file: Path) -> None:
 
     figure, ax = pyplot.subplots(figsize=(6.4, 4.2), layout="constrained")
     for k, found in enumerate(f for f in figures if f.curve):
-        ax.loglog(*zip(*found.curve), "o--" if k % 2 else "o-", color=f"C{k // 2}", label=found.measure.partition(": ")[2])
+        ax.loglog(
+            *zip(*found.curve),
+            "o--" if k % 2 else "o-",
+            color=f"C{k // 2}",
+            label=found.measure.partition(": ")[2],
+        )
     ax.loglog([1e4, 1e6], [0.05, 5], ":", color="0.4", label="linear")
     ax.set(xlabel="nodes", ylabel="seconds for the whole job, radius 3")
     ax.legend()
@@ -211,9 +318,14 @@ def main() -> None:
     for name in options.sections or SECTIONS:
         figures = list(SECTIONS[name](options.repeats))
         rows = [[f.measure, f"{f.value:.3g}", f.verdict, f.detail] for f in figures]
-        publish({name: table(["Measure", "Value", "Target", "From"], rows)}, "performance.md" if options.write else None)
+        publish(
+            {name: table(["Measure", "Value", "Target", "From"], rows)},
+            "performance.md" if options.write else None,
+        )
         if name == "scaling":
-            draw(figures, ROOT / "docs/images/scaling.png" if options.write else Path("scaling.png"))
+            draw(
+                figures, ROOT / "docs/images/scaling.png" if options.write else Path("scaling.png")
+            )
         everything += [f._asdict() for f in figures]
     print(f"\n{json.dumps(everything)}")
 

@@ -139,7 +139,8 @@ cdef class Matrix:
     def factor(self, Py_ssize_t lo, Py_ssize_t hi):
         """The pivots d of the incomplete factorisation (D - L) D^-1 (D - U) that keeps the diagonal.
 
-        It is exact on the chains that a lone lattice direction makes.
+        It is exact on the chains that a lone lattice direction makes. Rows that are not monotone
+        can make it unstable, and keep the pivot 1 of symmetric Gauss-Seidel.
         """
         cdef Py_ssize_t i, j
         cdef int64_t at, back
@@ -149,6 +150,9 @@ cdef class Matrix:
                 pivot = 1
                 for at in range(self.start[i], self.start[i] + self.count[i]):
                     j = self.columns[at]
+                    if self.values[at] < 0:
+                        pivot = 1
+                        break
                     if j < i:
                         returning = 0
                         for back in range(self.start[j], self.start[j] + self.count[j]):

@@ -17,14 +17,6 @@ def random_cloud(nodes, dim=2, seed=0):
     return ws.Cloud(points, np.arange(len(shell.boundary)))
 
 
-def jittered(side, dim=2, seed=0):
-    lattice = grid(side, dim)
-    points = lattice.points.copy()
-    shape = (len(lattice.interior), dim)
-    points[lattice.interior] += np.random.default_rng(seed).uniform(-0.6, 0.6, shape) / (side - 1)
-    return ws.Cloud(points, lattice.boundary)
-
-
 def graded(dim=2):
     finest = 0.02 if dim == 2 else 0.1
     return ws.Cloud.fill(ws.Ball([0] * dim, 1), lambda x: finest + 0.15 * norm(x - 0.2))

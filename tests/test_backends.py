@@ -6,8 +6,8 @@ import sys
 
 import numpy as np
 import pytest
-from clouds import box_mesh, jittered, random_cloud
-from problems import PROBLEMS, ball, grid
+from clouds import box_mesh, random_cloud
+from problems import PROBLEMS, ball, grid, jittered
 
 import widestencil as ws
 
@@ -32,10 +32,18 @@ def test_derivatives_agree(cloud):
 
 @pytest.mark.parametrize(
     "equation",
-    [ws.MongeAmpere(2), ws.MongeAmpere(0), ws.PucciExtremal(1, 3), ws.Eikonal(), ws.InfinityLaplace()],
+    [
+        ws.MongeAmpere(2),
+        ws.MongeAmpere(0),
+        ws.PucciExtremal(1, 3),
+        ws.Eikonal(),
+        ws.InfinityLaplace(),
+    ],
     ids=repr,
 )
-@pytest.mark.parametrize("make", [lambda: jittered(15), lambda: grid(15), lambda: jittered(6, 3), lambda: grid(6, 3)])
+@pytest.mark.parametrize(
+    "make", [lambda: jittered(15), lambda: grid(15), lambda: jittered(6, 3), lambda: grid(6, 3)]
+)
 def test_operators_agree(equation, make):
     cloud = make()
     u = np.random.default_rng(4).random(len(cloud)) / 20 + (cloud.points**2).sum(axis=1)
@@ -76,7 +84,9 @@ def test_solutions_agree(dim, order):
     assert_close(fast.u, plain.u)
 
 
-@pytest.mark.parametrize(("scheme", "cloud"), [("nearest", grid(15)), ("nearest", grid(7, 3)), ("froese", jittered(15))])
+@pytest.mark.parametrize(
+    ("scheme", "cloud"), [("nearest", grid(15)), ("nearest", grid(7, 3)), ("froese", jittered(15))]
+)
 def test_rival_schemes_agree(scheme, cloud):
     fast, plain = (PROBLEMS["pucci"].solve(s, tol=1e-11) for s in both(cloud, scheme=scheme))
     assert_close(fast.u, plain.u)
@@ -85,7 +95,9 @@ def test_rival_schemes_agree(scheme, cloud):
 @pytest.mark.parametrize("make", [grid, jittered])
 def test_results_do_not_depend_on_the_workers(make):
     cloud = make(270)
-    first, second = (PROBLEMS["pucci"].solve(ws.Stencils(cloud, radius=2, workers=n)) for n in (1, 3))
+    first, second = (
+        PROBLEMS["pucci"].solve(ws.Stencils(cloud, radius=2, workers=n)) for n in (1, 3)
+    )
     np.testing.assert_array_equal(first.u, second.u)
     np.testing.assert_array_equal(first.history, second.history)
 

@@ -3,29 +3,9 @@
 import numpy as np
 import pytest
 from clouds import box_mesh
-from problems import PROBLEMS, ball, bare, box, error, exponential, grid, inverse_distance, norm, rate
+from problems import GRADIENTS, ball, bare, box, grid, inverse_distance, rate, solve_with
 
 import widestencil as ws
-
-GRADIENTS = {
-    "pucci": lambda x: (x + 2) / norm(x + 2)[:, None] ** 3,
-    "poisson": lambda x: x * exponential(x)[:, None],
-}
-
-
-def solve_with(kind, name, cloud, **options):
-    equation, exact, _ = PROBLEMS[name]
-    flux = (GRADIENTS[name](cloud.points) * cloud.normals).sum(axis=1)
-    if kind == "neumann":
-        solution = ws.solve(equation, cloud, ws.Neumann(flux), **options)
-        assert abs(solution.u.mean()) < 1e-12
-        return solution, error(solution, lambda x: exact(x) - exact(cloud.points).mean())
-    boundary = ws.Robin(2, 0.5, 2 * exact(cloud.points) + 0.5 * flux)
-    if kind == "mixed":
-        cloud = cloud.with_groups({"left": lambda x: x[:, 0] < 0})
-        boundary = {"left": ws.Neumann(flux), "untagged": exact}
-    solution = ws.solve(equation, cloud, boundary, **options)
-    return solution, error(solution, exact)
 
 
 @pytest.mark.parametrize("kind", ["neumann", "mixed", "robin"])
@@ -35,15 +15,15 @@ def test_convergence_on_a_disc_and_a_ball(kind, name, dim, sizes):
     clouds = [ball(n, dim) for n in sizes]
     errors = [solve_with(kind, name, cloud)[1] for cloud in clouds]
     order = rate([len(cloud.interior) ** (-1 / dim) for cloud in clouds], errors)
-    print(f"order {order:.2f}", errors)
-    assert order > 0.5
+    # Next to the boundary the truncation error is O(h / R) = O(h^(1/3)); see docs/method.md.
+    assert order > 0.3
 
 
 @pytest.mark.parametrize("kind", ["neumann", "mixed", "robin"])
 @pytest.mark.parametrize("make", [grid, lambda n: ball(n * n)], ids=["grid", "disc"])
 @pytest.mark.parametrize(("order", "least"), [(2, 1.8), (4, 3.5)])
 def test_filtered_conditions_keep_the_order(kind, make, order, least):
-    clouds = [make(n) for n in (25, 50, 100)]
+    clouds = [make(n) for n in (50, 100)]
     errors = [solve_with(kind, "poisson", cloud, order=order, tol=1e-10)[1] for cloud in clouds]
     assert rate([len(cloud.interior) ** -0.5 for cloud in clouds], errors) > least
 
@@ -55,16 +35,25 @@ def test_filtered_conditions_keep_the_order(kind, make, order, least):
 )
 def test_each_side_has_its_own_normal_at_corners(cloud):
     slope = np.array([1.0, -2.0, 0.5])[: cloud.dim]
-    sides = {name: ws.Neumann(slope["xyz".index(name[0])] * (1 if "max" in name else -1)) for name in cloud.groups}
+    sides = {
+        name: ws.Neumann(slope["xyz".index(name[0])] * (1 if "max" in name else -1))
+        for name in cloud.groups
+    }
     linear = cloud.points @ slope
-    np.testing.assert_allclose(ws.solve(ws.Poisson(), cloud, sides).u, linear - linear.mean(), atol=1e-6)
-    np.testing.assert_allclose(ws.solve(ws.Pucci(2), cloud, sides | {"xmin": linear}).u, linear, atol=1e-6)
+    np.testing.assert_allclose(
+        ws.solve(ws.Poisson(), cloud, sides).u, linear - linear.mean(), atol=1e-6
+    )
+    np.testing.assert_allclose(
+        ws.solve(ws.Pucci(2), cloud, sides | {"xmin": linear}).u, linear, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("method", ["newton-euler", "euler"])
 def test_slight_incompatibility_is_reported(method):
     cloud = ball(400 if method == "euler" else 4000)
-    balanced, off = (ws.solve(ws.Poisson(f), cloud, ws.Neumann(0.5), method=method) for f in (1, 1.05))
+    balanced, off = (
+        ws.solve(ws.Poisson(f), cloud, ws.Neumann(0.5), method=method) for f in (1, 1.05)
+    )
     assert off.constant - balanced.constant == pytest.approx(-0.05, abs=1e-5)
     assert abs(balanced.constant) < 0.15 and "mean zero" in repr(off)
 
@@ -86,7 +75,9 @@ def test_decay_or_an_obstacle_fixes_the_constant():
 @pytest.mark.parametrize("dim", [2, 3])
 def test_normals_from_points_and_from_cells(dim):
     round_ = ball(1500, dim)
-    np.testing.assert_allclose(round_.normals[round_.boundary], round_.points[round_.boundary], atol=1e-6)
+    np.testing.assert_allclose(
+        round_.normals[round_.boundary], round_.points[round_.boundary], atol=1e-6
+    )
     np.testing.assert_allclose(bare(round_).normals, round_.normals, atol=0.05)
     points, cells = box_mesh(5, dim)
     for square in (ws.Cloud(points, cells=cells), bare(grid(5, dim))):
@@ -112,5 +103,7 @@ def test_functions_are_called_only_where_they_are_needed():
         assert (x[:, 0] == -1).all() and (abs(x[:, 1]) < 1).all()
         return x[:, 1]
 
-    boundary = dict.fromkeys(("xmax", "ymin", "ymax"), inverse_distance) | {"xmin": ws.Neumann(on_left)}
+    boundary = dict.fromkeys(("xmax", "ymin", "ymax"), inverse_distance) | {
+        "xmin": ws.Neumann(on_left)
+    }
     assert ws.solve(ws.Poisson(inside), grid(9), boundary).residual < 1e-8

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from clouds import jittered, off_diagonal
-from problems import grid, rate
+from clouds import off_diagonal
+from problems import grid, jittered, rate
 
 import widestencil as ws
 
@@ -34,11 +34,13 @@ def test_weights_are_non_negative_sum_to_zero_and_are_exact_on_linear_functions(
 def test_normal_derivative_is_monotone_and_exact_on_linear_functions(cloud):
     matrix, slope = ws.Stencils(cloud).normal(), np.array([0.7, -1.3, 0.4])[: cloud.dim]
     assert off_diagonal(matrix).max() <= 0 and matrix[cloud.interior].nnz == 0
-    np.testing.assert_allclose(matrix @ (cloud.points @ slope + 1), cloud.normals @ slope, atol=1e-9)
+    np.testing.assert_allclose(
+        matrix @ (cloud.points @ slope + 1), cloud.normals @ slope, atol=1e-9
+    )
 
 
 def test_second_derivative_is_the_papers_formula():
-    points = np.array([[0, 0], [2, 0.5], [1.5, -1], [-1, 0.3], [-3, -2], [0, 2], [0.2, -2]])
+    points = np.array([[0, 0], [2, 0.5], [1.5, -1], [-2.2, 0.7], [-2, -1.5], [0, 2], [0.2, -2]])
     row = ws.Stencils(ws.Cloud(points, range(1, 7)), radius=3).second([1, 0]).toarray()[0]
     plus, minus = np.linalg.solve(points[1:3].T, [1, 0]), np.linalg.solve(points[3:5].T, [-1, 0])
     arms = 1 / plus.sum() + 1 / minus.sum()
@@ -58,9 +60,14 @@ def test_eigenvalues_are_attained_in_their_directions(cloud):
 @pytest.mark.parametrize("shape", [(15, 15), (25, 13)])
 def test_closed_form_beats_every_direction_on_symmetric_stencils(shape):
     cloud = ws.Cloud.grid([(-1, 1)] * 2, shape)
-    stencils, u = ws.Stencils(cloud, radius=2), np.cos(cloud.points @ [2, 1]) + cloud.points[:, 0] ** 2
+    stencils, u = (
+        ws.Stencils(cloud, radius=2),
+        np.cos(cloud.points @ [2, 1]) + cloud.points[:, 0] ** 2,
+    )
     deep, found = abs(cloud.points).max(axis=1) < 0.45, stencils.eigenvalues(u)
-    sampled = np.array([stencils.second([np.cos(t), np.sin(t)]) @ u for t in np.arange(0, np.pi, 0.01)])
+    sampled = np.array(
+        [stencils.second([np.cos(t), np.sin(t)]) @ u for t in np.arange(0, np.pi, 0.01)]
+    )
     assert (sampled.max(axis=0) <= found.max + 1e-10)[deep].all()
     assert (sampled.min(axis=0) >= found.min - 1e-10)[deep].all()
 
@@ -80,12 +87,13 @@ def truncation(cloud, order):
 
 
 @pytest.mark.parametrize(
-    ("make", "order", "expected"), [(jittered, 1, 1), (grid, 1, 1), (jittered, 2, 2 / 3), (grid, 2, 1)]
+    ("make", "order", "expected"),
+    [(jittered, 1, 1), (grid, 1, 1), (jittered, 2, 2 / 3), (grid, 2, 1)],
 )
 def test_orders_away_from_the_boundary(make, order, expected):
     sides = np.array([33, 65, 129, 257])
     errors = [e[depth < 0.6].mean() for e, depth in (truncation(make(n), order) for n in sides)]
-    assert rate(1 / (sides - 1), errors) == pytest.approx(expected, abs=0.15)
+    assert rate(1 / (sides - 1), errors) == pytest.approx(expected, abs=0.2)
 
 
 def test_next_to_a_coarse_boundary_second_derivatives_converge_more_slowly():

@@ -23,10 +23,15 @@ def test_heat_equation_converges_with_moving_boundary_data(make, dim, sides):
 
 @pytest.mark.parametrize("order", [None, 2])
 def test_sources_and_fluxes_may_depend_on_time(order):
-    cloud, sides = grid(11), {"xmin": ws.Neumann(lambda x, t: -t), "xmax": ws.Neumann(lambda x, t: t)}
+    cloud, sides = (
+        grid(11),
+        {"xmin": ws.Neumann(lambda x, t: -t), "xmax": ws.Neumann(lambda x, t: t)},
+    )
     sides |= dict.fromkeys(("ymin", "ymax"), ws.Neumann())
     equation = ws.Poisson(lambda x, t: -x[:, 0] - (t > 1.5))
-    (last,) = ws.evolve(equation, cloud, cloud.points[:, 0], [2], sides, start=1, max_step=0.25, order=order)
+    (last,) = ws.evolve(
+        equation, cloud, cloud.points[:, 0], [2], sides, start=1, max_step=0.25, order=order
+    )
     np.testing.assert_allclose(last.u, 2 * cloud.points[:, 0] + 0.5, atol=1e-7)
 
 

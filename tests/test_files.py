@@ -61,7 +61,10 @@ def make_mesh(dim, width):
     sets += (list(facets) if dim == 3 else []) + [range(cells.shape[1])]
     nodes = np.stack([points[cells[:, list(s)]].mean(axis=1) for s in sets[:width]], axis=1)
     points, cells = np.unique(nodes.reshape(-1, dim), axis=0, return_inverse=True)
-    return meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - dim))), [(SHAPES[dim, width].name, cells.reshape(-1, width))])
+    return meshio.Mesh(
+        np.pad(points, ((0, 0), (0, 3 - dim))),
+        [(SHAPES[dim, width].name, cells.reshape(-1, width))],
+    )
 
 
 def write(mesh, file, **options):
@@ -71,7 +74,9 @@ def write(mesh, file, **options):
 
 def check(cloud, mesh):
     np.testing.assert_allclose(cloud.points, mesh.points[:, : cloud.dim])
-    np.testing.assert_array_equal(cloud.boundary, np.flatnonzero(abs(cloud.points).max(axis=1) == 1))
+    np.testing.assert_array_equal(
+        cloud.boundary, np.flatnonzero(abs(cloud.points).max(axis=1) == 1)
+    )
     assert PROBLEMS["pucci"].error(cloud) < 0.01
 
 
@@ -111,7 +116,11 @@ def test_damaged_files_raise_an_error_that_names_them(name, options, tmp_path, c
     file = write(make_mesh(2, 3), tmp_path / name, **options)
     whole = file.read_bytes().rstrip()
     capfd.readouterr()
-    for content in (b"\x89PNG\r\n" + bytes(range(256)), b"x,y\n1,2\n", *(whole[: len(whole) * k // 12] for k in range(12))):
+    for content in (
+        b"\x89PNG\r\n" + bytes(range(256)),
+        b"x,y\n1,2\n",
+        *(whole[: len(whole) * k // 12] for k in range(12)),
+    ):
         file.write_bytes(content)
         with pytest.raises(ValueError, match=name):
             ws.read(file)
@@ -124,15 +133,23 @@ def test_named_groups_and_the_untagged_rest(tmp_path):
     assert {k: list(v) for k, v in cloud.groups.items()} == {"côté": [0, 1], "untagged": [2, 3]}
 
     points, quads = box_mesh(5, simplices=False)
-    blocks = [("line", [[0, 1], [1, 2], [11, 12]]), ("quad", quads[4:]), ("triangle", quads[:4, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3))]
+    blocks = [
+        ("line", [[0, 1], [1, 2], [11, 12]]),
+        ("quad", quads[4:]),
+        ("triangle", quads[:4, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)),
+    ]
     tags = {"gmsh:physical": [[1, 2, 3], [1] * 12, [1] * 8]}
-    mixed = meshio.Mesh(points, blocks, cell_data=tags, field_data={"inlet": [1, 1], "fluid": [1, 2]})
+    mixed = meshio.Mesh(
+        points, blocks, cell_data=tags, field_data={"inlet": [1, 1], "fluid": [1, 2]}
+    )
     groups = ws.read(write(mixed, tmp_path / "b.msh", file_format="gmsh22")).groups
     assert list(groups) == ["inlet", "2", "untagged"] and len(groups["untagged"]) == 13
 
 
 def test_files_that_hold_no_region_are_refused(tmp_path):
-    shell = meshio.Mesh(np.vstack([np.eye(3), [[0, 0, 0]]]), [("triangle", list(combinations(range(4), 3)))])
+    shell = meshio.Mesh(
+        np.vstack([np.eye(3), [[0, 0, 0]]]), [("triangle", list(combinations(range(4), 3)))]
+    )
     with pytest.raises(ValueError, match=r"shell\.vtu: it is a curved"):
         ws.read(write(shell, tmp_path / "shell.vtu"))
     with pytest.raises(ValueError, match="no cells of dimension 2 or 3"):
@@ -144,7 +161,12 @@ def test_files_that_hold_no_region_are_refused(tmp_path):
 @pytest.mark.parametrize("suffix", [".vtu", ".XDMF", ".npz"])
 @pytest.mark.parametrize(
     "cloud",
-    [grid(7), grid(5, 3), ball(300, 3), ws.Cloud.fill(ws.Ball([0, 0], 1) - ws.Ball([0, 0], 0.5), 0.1)],
+    [
+        grid(7),
+        grid(5, 3),
+        ball(300, 3),
+        ws.Cloud.fill(ws.Ball([0, 0], 1) - ws.Ball([0, 0], 0.5), 0.1),
+    ],
     ids=repr,
 )
 def test_saved_solutions_read_back(cloud, suffix, tmp_path, capfd):

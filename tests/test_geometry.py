@@ -28,7 +28,11 @@ DOMAINS = {
     "shell": (SHELL, 3.92, []),
     "notched cube": (CUBE - ws.Box([(0, 2)] * 3), 7, [(0, 0, 0), (1, 0, 0), (1, 1, 0)]),
     "half ball": (ws.Implicit(lambda x: norm(x) - 1, [(-2, 2), (-2, 2), (0, 2)]), 2.09, []),
-    "octahedron": (ws.Implicit(lambda x: abs(x).sum(axis=1) - 1.5, [(-2, 2)] * 3), 4.5, [(0, 0, 1.5)]),
+    "octahedron": (
+        ws.Implicit(lambda x: abs(x).sum(axis=1) - 1.5, [(-2, 2)] * 3),
+        4.5,
+        [(0, 0, 1.5)],
+    ),
 }
 
 
@@ -70,7 +74,13 @@ def test_grid_order_and_groups():
     cloud = ws.Cloud.grid([(0, 2), (5, 6)], (3, 4))
     np.testing.assert_allclose(cloud.points[[1, 4]], [[0, 5 + 1 / 3], [1, 5]])
     assert list(cloud.interior) == [5, 6] and list(cloud.groups["ymax"]) == [3, 7, 11]
-    for array in (cloud.points, cloud.interior, cloud.boundary, cloud.normals, cloud.groups["xmin"]):
+    for array in (
+        cloud.points,
+        cloud.interior,
+        cloud.boundary,
+        cloud.normals,
+        cloud.groups["xmin"],
+    ):
         assert not array.flags.writeable
 
 
@@ -104,7 +114,15 @@ RADIAL = Problem(ws.Pucci(2), lambda x: -1 / norm(x))
         (lambda n: mesh(n + 1), PROBLEMS["pucci"], (16, 64)),
         (lambda n: mesh(n + 1, 3), PROBLEMS["poisson"], (8, 22)),
     ],
-    ids=["annulus", "bare annulus", "L", "L mesh", "shell", "coarse boundary", "coarse boundary 3D"],
+    ids=[
+        "annulus",
+        "bare annulus",
+        "L",
+        "L mesh",
+        "shell",
+        "coarse boundary",
+        "coarse boundary 3D",
+    ],
 )
 def test_convergence(make, problem, sides):
     coarse, fine = (problem.error(make(n)) for n in sides)
@@ -117,7 +135,9 @@ def slotted(kind, width=0.01):
     domain = (SQUARE if dim == 2 else CUBE) - slot
     if kind == "polygon":
         w = width / 2
-        domain = ws.Polygon([(-1, -1), (1, -1), (1, 1), (w, 1), (w, -0.8), (-w, -0.8), (-w, 1), (-1, 1)])
+        domain = ws.Polygon(
+            [(-1, -1), (1, -1), (1, 1), (w, 1), (w, -0.8), (-w, -0.8), (-w, 1), (-1, 1)]
+        )
     if kind == "implicit":
         domain = ws.Implicit(domain._distance, [(-1.1, 1.1)] * 2)
     if "mesh" in kind:
@@ -135,11 +155,17 @@ def slotted(kind, width=0.01):
     return bare(cloud) if kind == "bare" else cloud, cloud.points[:, 0] > 0
 
 
-@pytest.mark.parametrize("kind", ["difference", "polygon", "implicit", "bare", "mesh", "difference 3D", "mesh 3D"])
+@pytest.mark.parametrize(
+    "kind", ["difference", "polygon", "implicit", "bare", "mesh", "difference 3D", "mesh 3D"]
+)
 def test_no_stencil_crosses_a_slot(kind):
     cloud, right = slotted(kind)
     stencils, upper = ws.Stencils(cloud), cloud.points[:, 1] > -0.1
-    matrices = [stencils.second(np.eye(cloud.dim)[0]), stencils.first(np.ones(cloud.dim)), stencils.normal()]
+    matrices = [
+        stencils.second(np.eye(cloud.dim)[0]),
+        stencils.first(np.ones(cloud.dim)),
+        stencils.normal(),
+    ]
     matrices.append(ws.Poisson().evaluate(0, ws.Stencils(cloud, scheme="positive"))[1])
     for matrix in matrices:
         assert abs(matrix @ right)[upper].max() < 1e-9
@@ -154,7 +180,9 @@ def test_nothing_leaks_across_a_slot(width, order):
     right = 1.0 * (cloud.points[:, 0] > 0)
     solution = ws.solve(ws.Pucci(2), cloud, right, order=order)
     np.testing.assert_allclose(solution.u, right, atol=1e-7)
-    np.testing.assert_allclose(solution([[-width, 0.1], [0, 0.1], [width, 0.1]]), [0, np.nan, 1], atol=1e-6)
+    np.testing.assert_allclose(
+        solution([[-width, 0.1], [0, 0.1], [width, 0.1]]), [0, np.nan, 1], atol=1e-6
+    )
 
 
 def test_an_ambiguous_bare_cloud_is_warned_of():
@@ -182,7 +210,16 @@ def clustered():
         lambda: bare(ws.Cloud.grid([(-1, 1), (0, 0.02)], (31, 31))),
         clustered,
     ],
-    ids=["random", "random 3D", "graded", "bare graded", "thin", "thin grid", "thin lattice", "clustered"],
+    ids=[
+        "random",
+        "random 3D",
+        "graded",
+        "bare graded",
+        "thin",
+        "thin grid",
+        "thin lattice",
+        "clustered",
+    ],
 )
 def test_rough_clouds_solve_with_defaults(make):
     assert PROBLEMS["pucci"].error(make()) < 2e-3
@@ -203,7 +240,9 @@ def test_seams_are_joined_and_loose_nodes_keep_their_numbers():
     assert (len(cloud.interior), len(cloud.boundary), len(cloud)) == (81, 40, 134)
     u = PROBLEMS["poisson"].solve(cloud, order=4).u
     assert np.isnan(u[1])
-    np.testing.assert_allclose(np.delete(u, 1), exponential(np.delete(points, 1, axis=0)), atol=3e-3)
+    np.testing.assert_allclose(
+        np.delete(u, 1), exponential(np.delete(points, 1, axis=0)), atol=3e-3
+    )
 
 
 def test_the_true_envelope_on_a_domain_with_a_notch():

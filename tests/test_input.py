@@ -31,7 +31,9 @@ CASES = {
     "NaN or infinite at node 7": lambda: ws.Cloud(changed(X, 7, np.nan), EDGE),
     "NaN or infinite at node 8": lambda: ws.Cloud(changed(X, 8, np.inf), EDGE),
     "real numbers": lambda: ws.Cloud(X + 0j, EDGE),
-    "duplicates: node 12 at the place of node 6": lambda: ws.Cloud(changed(X, 12, X[6] + 1e-15), EDGE),
+    "duplicates: node 12 at the place of node 6": lambda: ws.Cloud(
+        changed(X, 12, X[6] + 1e-15), EDGE
+    ),
     "no boundary nodes": lambda: ws.Cloud(X),
     "no interior nodes": lambda: ws.Cloud(X, range(25)),
     "mask .* shape": lambda: ws.Cloud(X, np.ones(3, bool)),
@@ -41,7 +43,9 @@ CASES = {
     "coplanar": lambda: ws.Cloud(np.column_stack([X, X @ [1, 2]]), EDGE),
     "surround nothing": lambda: ws.Stencils(ws.Cloud(X, range(5))),
     "nothing surrounds interior node 2:": lambda: ws.Stencils(ws.Cloud(X, np.setdiff1d(EDGE, 2))),
-    "nothing surrounds interior node 13:": lambda: ws.Stencils(ws.Cloud(changed(X, 13, [0, 3]), EDGE)),
+    "nothing surrounds interior node 13:": lambda: ws.Stencils(
+        ws.Cloud(changed(X, 13, [0, 3]), EDGE)
+    ),
     "curved surface": lambda: ws.Cloud(np.column_stack([X, X[:, 0] ** 2]), cells=box_mesh(5)[1]),
     "number the nodes from 0": lambda: ws.Cloud(X, cells=box_mesh(5)[1] + 1),
     "normals are zero.* nodes 0, 1": lambda: ws.Cloud(X, EDGE, normals=0 * X),
@@ -51,7 +55,9 @@ CASES = {
     "is empty": lambda: ws.Cloud.fill(ws.Ball([0, 0], 1) - ws.Ball([0, 0], 2), 0.1),
     "crosses or touches": lambda: ws.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)]),
     "about .* nodes, .* GB": lambda: ws.Cloud.fill(ws.Ball([0, 0], 1), 1e-9),
-    "spacing gives .* GB": lambda: ws.Cloud.fill(ws.Ball([0, 0, 0], 1), lambda x: 1e-6 * (2 + x[:, 0])),
+    "spacing gives .* GB": lambda: ws.Cloud.fill(
+        ws.Ball([0, 0, 0], 1), lambda x: 1e-6 * (2 + x[:, 0])
+    ),
     "grid of .* GB": lambda: ws.Cloud.grid([(0, 1)] * 3, 10**5),
     "radius 1e\\+04 .* GB": lambda: ws.Stencils(ball(200), radius=1e4),
     "neighbours per node.* GB": lambda: ws.Stencils(GRID, radius=1e4),
@@ -59,12 +65,16 @@ CASES = {
     "needs a Cloud.grid": lambda: ws.Stencils(ball(200), scheme="nearest"),
     "2D only": lambda: ws.Stencils(grid(5, 3), scheme="froese"),
     "has no eigenvalues": lambda: ws.solve(ws.Pucci(2), ws.Stencils(GRID, scheme="positive"), 0),
-    'scheme="positive" has no': lambda: ws.solve(ws.Pucci(2), ws.Stencils(GRID, scheme="positive"), 0, order=2),
+    'scheme="positive" has no': lambda: ws.solve(
+        ws.Pucci(2), ws.Stencils(GRID, scheme="positive"), 0, order=2
+    ),
     "backend must be": lambda: ws.Stencils(GRID, backend="fast"),
     "workers must be": lambda: ws.Stencils(GRID, workers=0),
     "w is zero at node 6": lambda: ws.Stencils(GRID).second(changed(X + 5, 6, 0)),
     "w has shape": lambda: ws.Stencils(GRID).first([1, 0, 0]),
-    "u is NaN or infinite at node 3": lambda: ws.Stencils(GRID).eigenvalues(changed(X[:, 0], 3, np.nan)),
+    "u is NaN or infinite at node 3": lambda: ws.Stencils(GRID).eigenvalues(
+        changed(X[:, 0], 3, np.nan)
+    ),
     "alpha must be": lambda: ws.Pucci(0),
     "alpha is not positive at nodes 6, 7, 8, 11": lambda: ws.solve(ws.Pucci(X[:, 0]), GRID, 0),
     "boundary is missing": lambda: poisson(None),
@@ -140,12 +150,16 @@ def hostile(seed):
             case 4:
                 points[:, 0] *= 10.0 ** -random.integers(1, 8)
             case 5:
-                points = np.round(points * 3) / 3 + random.normal(size=points.shape) * 10.0 ** -random.integers(3, 10)
+                points = np.round(points * 3) / 3 + random.normal(
+                    size=points.shape
+                ) * 10.0 ** -random.integers(3, 10)
     points = np.unique(points, axis=0)
     marked = random.random(len(points)) < random.choice([0, 0, 0.1, 0.6])
     if random.random() < 0.9:
         shell = grid(random.integers(3, 7), dim)
-        points = np.vstack([points, shell.points[shell.boundary] * random.choice([1 + 1e-9, 1.01, 30])])
+        points = np.vstack(
+            [points, shell.points[shell.boundary] * random.choice([1 + 1e-9, 1.01, 30])]
+        )
         marked = np.append(marked, np.ones(len(shell.boundary), bool))
     return points * 10.0 ** random.integers(-8, 9), marked, random
 
@@ -155,14 +169,20 @@ def hostile(seed):
 def test_hostile_clouds_give_a_result_or_a_clear_error(seed):
     points, marked, random = hostile(seed)
     g = random.random(len(points))
-    equation = random.choice([ws.Pucci(2), ws.MongeAmpere(0), ws.InfinityLaplace(), ws.Poisson(), ws.ConvexEnvelope(g)])
+    equation = random.choice(
+        [ws.Pucci(2), ws.MongeAmpere(0), ws.InfinityLaplace(), ws.Poisson(), ws.ConvexEnvelope(g)]
+    )
     warnings.simplefilter("ignore", UserWarning)
     try:
         stencils = ws.Stencils(ws.Cloud(points, marked))
         solution = ws.solve(equation, stencils, g, max_iter=40)
-        ws.solve(ws.Poisson(), ws.Stencils(stencils.cloud, scheme="positive"), g, order=2, max_iter=40)
+        ws.solve(
+            ws.Poisson(), ws.Stencils(stencils.cloud, scheme="positive"), g, order=2, max_iter=40
+        )
     except (ValueError, ws.ConvergenceError) as error:
-        assert type(error).__module__.split(".")[0] in ("builtins", "widestencil") and "; " in str(error)
+        assert type(error).__module__.split(".")[0] in ("builtins", "widestencil") and "; " in str(
+            error
+        )
         return
     assert off_diagonal(stencils.second(random.normal(size=points.shape))).min() >= 0
     assert solution.u.min() > -1e-6 and solution.u.max() < 1 + 1e-6

@@ -11,7 +11,9 @@ from pathlib import Path
 import pytest
 
 HERE = Path(__file__).parent
-MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]))
+MPIEXEC = shutil.which(
+    "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+)
 PRESENT = MPIEXEC and find_spec("mpi4py") and find_spec("petsc4py")
 pytestmark = pytest.mark.skipif(
     not PRESENT and not os.environ.get("WIDESTENCIL_REQUIRE_MPI"),
@@ -23,7 +25,9 @@ def launch(ranks, folder, *arguments):
     # Run through mpi4py, which stops all ranks when an assertion fails on one.
     command = [MPIEXEC, "-n", str(ranks), sys.executable, "-m", "mpi4py", *map(str, arguments)]
     variables = {"PYTHONPATH": str(HERE.parent / "benchmarks"), "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(command, cwd=folder, env=os.environ | variables, capture_output=True, text=True, timeout=900)
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | variables, capture_output=True, text=True, timeout=900
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 

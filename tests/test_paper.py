@@ -30,12 +30,17 @@ def test_the_experiments_run():
 
 
 @pytest.mark.parametrize("name", ["pucci", "envelope"])
-@pytest.mark.parametrize("make", [lambda n: ball(n**3, 3), lambda n: grid(n, 3)], ids=["ball", "cube"])
+@pytest.mark.parametrize(
+    "make", [lambda n: ball(n**3, 3), lambda n: grid(n, 3)], ids=["ball", "cube"]
+)
 def test_3d_problems_converge(name, make):
     coarse, middle, fine = (PROBLEMS[name].error(make(n)) for n in (9, 17, 29))
     assert fine < middle < coarse and fine < 0.6 * coarse
 
 
 def test_the_nearest_scheme_converges_in_3d():
-    errors = [PROBLEMS["pucci"].error(ws.Stencils(grid(n, 3), scheme="nearest", radius=r)) for n, r in ((9, 1), (21, 3))]
+    errors = [
+        PROBLEMS["pucci"].error(ws.Stencils(grid(n, 3), scheme="nearest", radius=r))
+        for n, r in ((9, 1), (21, 3))
+    ]
     assert errors[1] < errors[0] / 2

@@ -21,7 +21,9 @@ from widestencil import _progress, _threads
 HOLED = ws.Box([(-1, 1)] * 2) - ws.Implicit(lambda x: norm(x) - 0.4, [(-1, 1)] * 2)
 
 
-@pytest.mark.parametrize("cloud", [box(31), bare(box(31)), grid(31), box(12, 3), grid(12, 3)], ids=repr)
+@pytest.mark.parametrize(
+    "cloud", [box(31), bare(box(31)), grid(31), box(12, 3), grid(12, 3)], ids=repr
+)
 @pytest.mark.parametrize("order", [None, 4])
 def test_interpolation_and_gradient_keep_the_solutions_accuracy(cloud, order):
     solution = PROBLEMS["poisson"].solve(cloud, order=order)
@@ -29,9 +31,13 @@ def test_interpolation_and_gradient_keep_the_solutions_accuracy(cloud, order):
     x = np.random.default_rng(0).uniform(-1, 1, (300, cloud.dim))
     np.testing.assert_allclose(solution(x), exponential(x), atol=3 * at_nodes)
     np.testing.assert_allclose(solution(cloud.points[::7]), solution.u[::7], atol=1e-9)
-    assert np.isnan(solution(np.full(cloud.dim, 1.1))) and solution(x.reshape(30, 10, -1)).shape == (30, 10)
+    assert np.isnan(solution(np.full(cloud.dim, 1.1))) and solution(
+        x.reshape(30, 10, -1)
+    ).shape == (30, 10)
     exact = cloud.points * exponential(cloud.points)[:, None]
-    np.testing.assert_allclose(solution.gradient(), exact, atol=150 * at_nodes + 1e-3 * (order == 4))
+    np.testing.assert_allclose(
+        solution.gradient(), exact, atol=150 * at_nodes + 1e-3 * (order == 4)
+    )
 
 
 def test_grid_data_and_solutions_have_the_grids_shape():
@@ -49,7 +55,12 @@ def test_plots_take_and_return_axes_and_leave_holes_empty():
         corners = np.array([path.vertices[:3] for path in ax.collections[0].get_paths()])
         area = abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2
         assert area == pytest.approx(4 - np.pi * 0.16, abs=0.01)
-        assert cloud.plot(ax) is stencils.plot(cloud.interior[0], ax) is solution.plot_history(ax) is ax
+        assert (
+            cloud.plot(ax)
+            is stencils.plot(cloud.interior[0], ax)
+            is solution.plot_history(ax)
+            is ax
+        )
     solid = ws.Stencils(ball(300, 3))
     assert PROBLEMS["pucci"].solve(solid).plot(axis=0, at=0.25).get_title() == "x = 0.25"
     assert solid.cloud.plot().name == solid.plot(0).name == "3d"
@@ -63,7 +74,12 @@ class Terminal(io.StringIO):
 
 @pytest.mark.parametrize(
     ("stream", "progress", "shown"),
-    [(io.StringIO, None, False), (io.StringIO, True, True), (Terminal, None, True), (Terminal, False, False)],
+    [
+        (io.StringIO, None, False),
+        (io.StringIO, True, True),
+        (Terminal, None, True),
+        (Terminal, False, False),
+    ],
 )
 def test_progress_shows_in_terminals_or_on_request(stream, progress, shown, monkeypatch, caplog):
     monkeypatch.setattr(sys, "stderr", stream())
@@ -74,7 +90,9 @@ def test_progress_shows_in_terminals_or_on_request(stream, progress, shown, monk
     assert bool(sys.stderr.getvalue()) == shown and "residual" in caplog.text
 
 
-@pytest.mark.parametrize("make", [lambda: ws.Cloud.fill(HOLED, 0.1), lambda: bare(ball(300)), lambda: grid(7, 3)])
+@pytest.mark.parametrize(
+    "make", [lambda: ws.Cloud.fill(HOLED, 0.1), lambda: bare(ball(300)), lambda: grid(7, 3)]
+)
 def test_pickled_objects_give_the_same_answers(make):
     cloud = make()
     stencils = ws.Stencils(cloud)
@@ -124,6 +142,8 @@ def test_ctrl_c_abandons_the_work_in_hand():
         _threads.run(task, range(10_000), 2)
     assert len(started) < 10_000
     with pytest.raises(KeyboardInterrupt):
-        _threads.interruptible(lambda: (_thread.interrupt_main(), release.wait(60), started.clear()))
+        _threads.interruptible(
+            lambda: (_thread.interrupt_main(), release.wait(60), started.clear())
+        )
     assert started
     release.set()

@@ -2,10 +2,22 @@
 
 import numpy as np
 import pytest
-from clouds import jittered, random_cloud
+from clouds import random_cloud
 from peers import qhull_envelope
-from problems import PROBLEMS, aronsson, ball, bare, cones, grid, inverse_distance, norm
+from problems import (
+    PROBLEMS,
+    aronsson,
+    ball,
+    bare,
+    box,
+    cones,
+    grid,
+    inverse_distance,
+    jittered,
+    norm,
+)
 from scipy.sparse.linalg import spsolve
+from test_catalogue import MANUFACTURED
 
 import widestencil as ws
 
@@ -22,7 +34,11 @@ def test_ordered_data_give_ordered_solutions(cloud):
 @pytest.mark.parametrize("name", ["pucci", "envelope"])
 @pytest.mark.parametrize("kind", ["cloud", "lattice", "grid", "ball", "lattice 3D"])
 def test_scaling_and_shifting_change_nothing(name, kind):
-    base = {"cloud": lambda: ball(900), "ball": lambda: ball(700, 3), "lattice 3D": lambda: grid(8, 3)}
+    base = {
+        "cloud": lambda: ball(900),
+        "ball": lambda: ball(700, 3),
+        "lattice 3D": lambda: grid(8, 3),
+    }
     base = base.get(kind, lambda: grid(21))()
     g = (cones if name == "envelope" else inverse_distance)(base.points)
 
@@ -34,7 +50,13 @@ def test_scaling_and_shifting_change_nothing(name, kind):
         return ws.solve(equation, cloud, gain * g).u / gain
 
     expected = solve()
-    for change in ({"stretch": 1e6}, {"stretch": 1e-6}, {"gain": 1e6}, {"gain": 1e-6}, {"shift": 2e6}):
+    for change in (
+        {"stretch": 1e6},
+        {"stretch": 1e-6},
+        {"gain": 1e6},
+        {"gain": 1e-6},
+        {"shift": 2e6},
+    ):
         np.testing.assert_allclose(solve(**change), expected, rtol=0, atol=3e-8 * np.ptp(g))
 
 
@@ -48,8 +70,12 @@ def test_rotating_and_renumbering_a_cloud_change_nothing():
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_three_solvers_agree(name):
-    stencils = ws.Stencils(ws.Cloud.fill(ws.Box([(PROBLEMS[name].low, 1)] * 2), (1 - PROBLEMS[name].low) / 12))
-    default, newton, euler = (PROBLEMS[name].solve(stencils, method=m).u for m in ("newton-euler", "newton", "euler"))
+    stencils = ws.Stencils(
+        ws.Cloud.fill(ws.Box([(PROBLEMS[name].low, 1)] * 2), (1 - PROBLEMS[name].low) / 12)
+    )
+    default, newton, euler = (
+        PROBLEMS[name].solve(stencils, method=m).u for m in ("newton-euler", "newton", "euler")
+    )
     np.testing.assert_allclose(newton, default, atol=1e-7)
     np.testing.assert_allclose(euler, default, atol=1e-7)
 
@@ -59,7 +85,15 @@ def test_euler_steps_do_not_expand():
     for seed in (0, 1):
         path, start = [], np.random.default_rng(seed).random(len(stencils.cloud))
         with pytest.raises(ws.ConvergenceError):
-            ws.solve(ws.Pucci(5), stencils, 0, method="euler", initial=start, max_iter=30, callback=path.append)
+            ws.solve(
+                ws.Pucci(5),
+                stencils,
+                0,
+                method="euler",
+                initial=start,
+                max_iter=30,
+                callback=path.append,
+            )
         paths.append([step.u for step in path])
     assert (np.diff(abs(np.subtract(*paths)).max(axis=1)) <= 1e-15).all()
 
@@ -72,7 +106,14 @@ class Saturating(ws.Equation):
         return lambda u: laplacian(u).apply(np.arctan, lambda x: 1 / (1 + x**2))
 
 
-def test_the_default_succeeds_where_newton_fails():
+def test_the_default_succeeds_where_newton_cycles():
+    problem, cloud = MANUFACTURED["isaacs"], box(49)
+    with pytest.raises(ws.ConvergenceError):
+        problem.solve(cloud, method="newton", max_iter=60)
+    assert problem.error(cloud, max_iter=60) < 0.01
+
+
+def test_the_default_succeeds_where_newton_diverges():
     cloud, options = grid(15), {"initial": lambda x: 2 * (1 - x**2).prod(axis=1), "max_iter": 100}
     with pytest.raises(ws.ConvergenceError):
         ws.solve(Saturating(), cloud, lambda x: x[:, 0], method="newton", **options)
@@ -84,7 +125,10 @@ def test_the_default_succeeds_where_newton_fails():
 @pytest.mark.parametrize("seed", range(4))
 def test_games_converge_from_rough_data(seed):
     """Neither equation is convex or concave, so Newton's method alone may cycle."""
-    for equation, cloud in ((ws.Pucci(0.1), jittered(9, 3, seed)), (ws.InfinityLaplace(), jittered(31, 2, seed))):
+    for equation, cloud in (
+        (ws.Pucci(0.1), jittered(9, 3, seed)),
+        (ws.InfinityLaplace(), jittered(31, 2, seed)),
+    ):
         g = np.random.default_rng(seed).random(len(cloud))
         solution = ws.solve(equation, cloud, g)
         assert abs(equation.evaluate(solution.u, cloud)[0]).max() < 1e-5

@@ -20,7 +20,9 @@ def _axes(ax: Axes | None, dim: int = 2) -> Any:
     if ax is None:
         from matplotlib import pyplot
 
-        return pyplot.figure(layout="constrained").add_subplot(projection="3d" if dim == 3 else None)
+        return pyplot.figure(layout="constrained").add_subplot(
+            projection="3d" if dim == 3 else None
+        )
     if dim == 3 and ax.name != "3d":
         raise ValueError('3D nodes need 3D axes; make them with add_subplot(projection="3d")')
     return ax
@@ -28,7 +30,11 @@ def _axes(ax: Axes | None, dim: int = 2) -> Any:
 
 def _frame(ax: Any, points: Floats, names: str = "xyz") -> Axes:
     sides = np.ptp(points, axis=0)
-    ax.set(aspect="equal" if sides.max() < 20 * sides.min() else "auto", xlabel=names[0], ylabel=names[1])
+    ax.set(
+        aspect="equal" if sides.max() < 20 * sides.min() else "auto",
+        xlabel=names[0],
+        ylabel=names[1],
+    )
     return ax
 
 
@@ -53,7 +59,9 @@ def plot_ring(points: Floats, node: int, ring: Ints, ax: Axes | None) -> Axes:
     return _frame(axes, near)
 
 
-def plot_values(points: Floats, triangles: Ints, u: Floats, ax: Axes | None, style: dict[str, Any]) -> Axes:
+def plot_values(
+    points: Floats, triangles: Ints, u: Floats, ax: Axes | None, style: dict[str, Any]
+) -> Axes:
     axes = _axes(ax)
     colours = axes.tripcolor(*points.T, triangles, u, **{"shading": "gouraud", **style})
     axes.figure.colorbar(colours, ax=axes, label="u")

@@ -14,7 +14,9 @@ def directional(rings: Rings, w: Floats, columns: Ints, weights: Floats, lo: int
     """
     batch = Batch(rings, lo, hi)
     w = np.broadcast_to(w, (len(columns), batch.dim))[lo:hi, None]
-    places, found = batch.second(w) if columns.shape[1] > batch.dim else batch.solve(batch.find(w), w)
+    places, found = (
+        batch.second(w) if columns.shape[1] > batch.dim else batch.solve(batch.find(w), w)
+    )
     columns[lo:hi], weights[lo:hi] = batch.at(batch.neighbours, places[:, 0]), found[:, 0]
 
 

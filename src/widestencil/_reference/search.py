@@ -25,7 +25,9 @@ def index(points: Floats, boundary: Bytes) -> Any:
     return KDTree(points), KDTree(points[boundary == 0]), points, boundary
 
 
-def neighbour_distance(tree: Any, nodes: Ints, rank: int, distance: Floats, lo: int, hi: int) -> None:
+def neighbour_distance(
+    tree: Any, nodes: Ints, rank: int, distance: Floats, lo: int, hi: int
+) -> None:
     """The distance from interior nodes to the rank-th nearest of the other interior nodes."""
     _, interior, points, _ = tree
     distance[lo:hi] = interior.query(points[nodes[lo:hi]], [rank + 1])[0][:, 0]

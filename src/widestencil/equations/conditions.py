@@ -60,10 +60,18 @@ def _by_condition(boundary: Boundary, cloud: Cloud) -> list[tuple[str, Robin, In
     found: dict[int, tuple[str, Robin, Ints]] = {}
     for name, given in boundary.items():
         before = found.pop(id(given), (name, given, cloud.boundary[:0]))[2]
-        found[id(given)] = f"boundary[{name!r}]", _as_condition(given), np.union1d(before, cloud.groups[name])
-    bare = np.setdiff1d(cloud.boundary, np.concatenate([cloud.boundary[:0], *(f[2] for f in found.values())]))
+        found[id(given)] = (
+            f"boundary[{name!r}]",
+            _as_condition(given),
+            np.union1d(before, cloud.groups[name]),
+        )
+    bare = np.setdiff1d(
+        cloud.boundary, np.concatenate([cloud.boundary[:0], *(f[2] for f in found.values())])
+    )
     if len(bare):
-        missing = ", ".join(repr(k) for k, nodes in cloud.groups.items() if np.isin(nodes, bare).any())
+        missing = ", ".join(
+            repr(k) for k, nodes in cloud.groups.items() if np.isin(nodes, bare).any()
+        )
         raise ValueError(
             f"boundary gives no condition at {name_nodes(cloud._names(bare))}; add one for {missing}"
         )
@@ -77,7 +85,9 @@ def _as_condition(given: Data | Robin) -> Robin:
 def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Conditions:
     """Where groups meet, a Dirichlet condition wins (the last listed), and the others add up."""
     if boundary is None:
-        raise ValueError("boundary is missing; give data, Neumann(g), Robin(a, b, g) or {group: ...}")
+        raise ValueError(
+            "boundary is missing; give data, Neumann(g), Robin(a, b, g) or {group: ...}"
+        )
 
     def at(nodes: Ints, data: Data, name: str) -> Floats:
         return np.broadcast_to(sample(cloud, nodes, data, name, time=time), len(nodes))
@@ -98,7 +108,11 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         fluxes.append((name, condition, nodes[b != 0], a[b != 0], b[b != 0]))
 
     free = cloud.boundary[~fixed[cloud.boundary]]
-    total_a, total_g, outward = np.zeros(len(free)), np.zeros(len(free)), np.zeros((len(free), cloud.dim))
+    total_a, total_g, outward = (
+        np.zeros(len(free)),
+        np.zeros(len(free)),
+        np.zeros((len(free), cloud.dim)),
+    )
     shared = np.bincount(np.concatenate([flux[2] for flux in fluxes]), minlength=len(cloud)) > 1
     for name, condition, nodes, a, b in fluxes:
         open_ = ~fixed[nodes]
@@ -108,9 +122,16 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
             total_g[place] += at(nodes[open_], condition.g, name) / b[open_]
             outward[place] += _own_normals(cloud, nodes[open_], shared)
     size = lengths(outward)
-    require(size > 1e-6, cloud._names(free), "the normals cancel", "give a Dirichlet condition there")
+    require(
+        size > 1e-6, cloud._names(free), "the normals cancel", "give a Dirichlet condition there"
+    )
     return Conditions(
-        np.flatnonzero(fixed), values[fixed], free, total_a / size, outward / size[:, None], total_g / size
+        np.flatnonzero(fixed),
+        values[fixed],
+        free,
+        total_a / size,
+        outward / size[:, None],
+        total_g / size,
     )
 
 

@@ -108,7 +108,9 @@ def _outer_facets(blocks: list[Ints], dim: int) -> list[tuple[Ints, int, Ints]]:
     """For each facet of each block: the cells where it borders no other, and its corners there."""
     sides = [(block, k) for block in blocks for k in range(len(SHAPES[dim, block.shape[1]].facets))]
     corners = [block[:, SHAPES[dim, block.shape[1]].facets[k]] for block, k in sides]
-    corners = [np.pad(c, ((0, 0), (0, 2 * dim - 2 - c.shape[1])), constant_values=-1) for c in corners]
+    corners = [
+        np.pad(c, ((0, 0), (0, 2 * dim - 2 - c.shape[1])), constant_values=-1) for c in corners
+    ]
     label, count = label_rows(np.concatenate(corners))
     alone = np.split(count[label] == 1, np.cumsum([len(c) for c in corners])[:-1])
     return [(block[a], k, c[a]) for (block, k), c, a in zip(sides, corners, alone)]
@@ -123,7 +125,9 @@ def _weld(points: Floats, corners: Ints, used: Ints) -> Ints:
     first[used] = used[first_copies(points[used])]
     label, count = label_rows(first[corners])
     doubled = np.flatnonzero(count[label] == 2)
-    a, b = corners[doubled[np.argsort(label[doubled])]].reshape(-1, 2, corners.shape[1]).swapaxes(0, 1)
+    a, b = (
+        corners[doubled[np.argsort(label[doubled])]].reshape(-1, 2, corners.shape[1]).swapaxes(0, 1)
+    )
     hinged = ((a[:, :, None] == b[:, None]) & (a[:, :, None] >= 0)).any(axis=(1, 2))
     nodes = first[np.where(a >= 0, a, a[:, :1])]
     sheet = components(len(points), np.repeat(nodes[:, 0], nodes.shape[1]), nodes.ravel())
@@ -150,5 +154,7 @@ def analyse(points: Floats, blocks: list[Ints]) -> tuple[Ints, Skin]:
     ]
     skin = Skin(np.concatenate([p[0] for p in pieces]), np.concatenate([p[1] for p in pieces]))
     if not len(skin.facets):
-        raise ValueError("cells have no boundary, as on a closed surface; give cells that fill a region")
+        raise ValueError(
+            "cells have no boundary, as on a closed surface; give cells that fill a region"
+        )
     return np.where(used, twin, -1), skin

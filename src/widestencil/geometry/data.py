@@ -54,7 +54,9 @@ def sample(
     return values
 
 
-def _over_nodes(cloud: Cloud, nodes: Ints, array: Floats, name: str, shape: tuple[int, ...]) -> Floats:
+def _over_nodes(
+    cloud: Cloud, nodes: Ints, array: Floats, name: str, shape: tuple[int, ...]
+) -> Floats:
     lattice = cloud._lattice
     if cloud._owned is not None:
         return _over_ranks(cloud, cloud._owned, nodes, array, name, shape)
@@ -71,7 +73,9 @@ def _over_nodes(cloud: Cloud, nodes: Ints, array: Floats, name: str, shape: tupl
     return array[nodes]
 
 
-def _over_ranks(cloud: Cloud, owned: Mask, nodes: Ints, array: Floats, name: str, shape: tuple[int, ...]) -> Floats:
+def _over_ranks(
+    cloud: Cloud, owned: Mask, nodes: Ints, array: Floats, name: str, shape: tuple[int, ...]
+) -> Floats:
     whole = [(cloud._total, *shape), *([(*cloud._lattice.whole, *shape)] if cloud._lattice else [])]
     if array.shape in whole:
         return array.reshape(-1, *shape)[cloud._names(nodes)]

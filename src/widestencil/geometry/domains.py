@@ -167,7 +167,9 @@ class Ball(Domain):
     def _surface(self, spacing: Spacing) -> Samples:
         none = np.empty((0, len(self.center)))
         if len(self.center) == 2:
-            return Samples(none, none, along_curve(self._circle, 2 * np.pi * self.radius, spacing, 8))
+            return Samples(
+                none, none, along_curve(self._circle, 2 * np.pi * self.radius, spacing, 8)
+            )
         # A spiral turning by the golden angle spreads points evenly.
         count = max(20, int(4 * np.pi * (self.radius / (spacing.uniform or np.inf)) ** 2))
         z = 1 - (2 * np.arange(count) + 1) / count

@@ -18,7 +18,9 @@ from .files import quiet_meshio
 from .regions import triangulate
 
 # The corners of a square or a cube, in VTK's order.
-CORNERS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]])
+CORNERS = np.array(
+    [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]]
+)
 # Triangles that use all the nodes of a 2D cell, by its number of nodes.
 _EARS = [(0, 4, 7), (1, 5, 4), (2, 6, 5), (3, 7, 6)]
 TRIANGLES = {
@@ -52,7 +54,9 @@ def cells(cloud: Cloud, kernels: ModuleType) -> list[Ints]:
 
 def simplices(cloud: Cloud, kernels: ModuleType) -> Ints:
     """The triangles of a 2D cloud."""
-    return np.concatenate([b[:, TRIANGLES[b.shape[1]]].reshape(-1, 3) for b in cells(cloud, kernels)])
+    return np.concatenate(
+        [b[:, TRIANGLES[b.shape[1]]].reshape(-1, 3) for b in cells(cloud, kernels)]
+    )
 
 
 @contextmanager

@@ -124,5 +124,7 @@ class Hull:
         for lo, hi in spans(len(planes), 1 + 1_000_000 // len(self.points)):
             heights = planes[lo:hi, :-1] @ loose.T + planes[lo:hi, -1:]
             for plane in planes[lo:hi][(heights > -FLAT).any(axis=1)]:
-                faces.append((plane[:-1], np.flatnonzero(self.points @ plane[:-1] + plane[-1] > -FLAT)))
+                faces.append(
+                    (plane[:-1], np.flatnonzero(self.points @ plane[:-1] + plane[-1] > -FLAT))
+                )
         return faces

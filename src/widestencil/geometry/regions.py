@@ -79,7 +79,9 @@ class DomainRegion(Region):
             for a, b in combinations(simplices.T, 2):
                 chord = np.isin(a, self.boundary) & np.isin(b, self.boundary)
                 inside &= chord | ~self._leaves(self.points, a, self.points[b])
-            skin = _skin(self.points, simplices, inside[:, None] & ~np.append(inside, False)[beyond])
+            skin = _skin(
+                self.points, simplices, inside[:, None] & ~np.append(inside, False)[beyond]
+            )
             return WalledRegion, (self.points, self.boundary, self.interior, skin)
         return super().__reduce_ex__(protocol)
 
@@ -106,7 +108,9 @@ class WalledRegion(Region):
             raise ValueError("the boundary is not convex; pass domain= to tell its shape")
         return cls(points, np.arange(len(points)), np.arange(0), None)
 
-    def for_part(self, points: Floats, boundary: Ints, interior: Ints, anchors: Floats) -> "WalledRegion":
+    def for_part(
+        self, points: Floats, boundary: Ints, interior: Ints, anchors: Floats
+    ) -> "WalledRegion":
         """The same walls for some of the nodes, with nothing else of the whole cloud."""
         part = WalledRegion.__new__(WalledRegion)
         Region.__init__(part, points, boundary, interior)
@@ -136,14 +140,19 @@ class WalledRegion(Region):
         reached = np.bincount(simplices[inside].ravel(), minlength=len(self.points)) > 0
         # The simplex in a convex corner has only boundary nodes, one of them in no other.
         corner = (~reached[simplices] & self.on_hull[simplices]).any(axis=1)
+        corner &= np.append(inside, False)[beyond].any(axis=1)
         inside |= corner
         inside_beyond = np.append(inside, False)[beyond]
-        wall = (marked.sum(axis=1, keepdims=True) - marked == self.points.shape[1]) & inside[:, None]
+        wall = (marked.sum(axis=1, keepdims=True) - marked == self.points.shape[1]) & inside[
+            :, None
+        ]
         wall &= ~(inside_beyond & (corner[:, None] | corner[beyond]))
         skin = _skin(self.points, simplices, wall)
 
         # A clear boundary is a closed surface: its facets meet in pairs, and use every node.
-        ridges = np.concatenate([np.delete(skin.facets, k, axis=1) for k in range(skin.facets.shape[1])])
+        ridges = np.concatenate(
+            [np.delete(skin.facets, k, axis=1) for k in range(skin.facets.shape[1])]
+        )
         label, count = label_rows(ridges)
         unclear = np.union1d(ridges[count[label] != 2], np.setdiff1d(self.boundary, ridges))
         unclear = unclear[~self.on_hull[unclear]]
@@ -227,7 +236,9 @@ def triangulate(points: Floats) -> tuple[Ints, Ints]:
     try:
         mesh = interruptible(Delaunay, normalise(points))
     except QhullError:
-        raise ValueError("the domain's shape cannot be inferred from the points; pass cells=") from None
+        raise ValueError(
+            "the domain's shape cannot be inferred from the points; pass cells="
+        ) from None
     return mesh.simplices, mesh.neighbors
 
 

@@ -6,7 +6,9 @@ try:
     import mpi4py  # noqa: F401
     import petsc4py
 except ImportError as error:
-    raise ImportError("widestencil.mpi needs mpi4py and petsc4py: install the extra [mpi]") from error
+    raise ImportError(
+        "widestencil.mpi needs mpi4py and petsc4py: install the extra [mpi]"
+    ) from error
 
 # Lets PETSc see options on the command line. It does nothing if PETSc has been started already.
 petsc4py.init(sys.argv)

@@ -133,7 +133,11 @@ class Cloud:
             cloud._lattice = lattice = make_lattice(bounds, shape, 0, team.size)
             cloud._domain = Box(lattice.bounds)
             first, last = (lattice.shape[0] * k // team.size for k in (team.rank, team.rank + 1))
-            slab = replace(lattice, corner=(first, *lattice.corner[1:]), shape=(last - first, *lattice.shape[1:]))
+            slab = replace(
+                lattice,
+                corner=(first, *lattice.corner[1:]),
+                shape=(last - first, *lattice.shape[1:]),
+            )
             mine = serial.Cloud._of_lattice(slab)
             cloud._share(mine, list(mine.groups))
         return cloud
@@ -155,7 +159,9 @@ class Cloud:
         team = cloud._team
         with team.together():
             interior, boundary = fill(domain, spacing, seed, (team.rank, team.size))
-            mine = serial.Cloud._of_fill(domain, interior, boundary[: len(boundary) * (team.rank == team.size - 1)])
+            mine = serial.Cloud._of_fill(
+                domain, interior, boundary[: len(boundary) * (team.rank == team.size - 1)]
+            )
             cloud._domain = domain
             cloud._share(mine, list(mine.groups))
         return cloud
@@ -174,12 +180,18 @@ class Cloud:
                     raise ValueError("a grid with refine_boundary cannot be shared; leave it out")
                 nodes = _nodes_of(whole, np.arange(len(whole)), list(whole.groups))
                 region = pickle.loads(pickle.dumps(whole._region))
-                table = replace(nodes, anchors=region.anchors).table()[np.union1d(whole.interior, whole.boundary)]
+                table = replace(nodes, anchors=region.anchors).table()[
+                    np.union1d(whole.interior, whole.boundary)
+                ]
                 none = whole.points[:0], whole.boundary[:0], whole.interior[:0], whole.points[:0]
-                shape = region.domain if isinstance(region, DomainRegion) else region.for_part(*none)
+                shape = (
+                    region.domain if isinstance(region, DomainRegion) else region.for_part(*none)
+                )
                 told = shape, whole._lattice, list(whole.groups), len(whole), whole.dim, table[:0]
             shape, cloud._lattice, names, total, dim, empty = team.everyone(told)[0]
-            cloud._domain, cloud._walls = (shape, None) if isinstance(shape, Domain) else (None, shape)
+            cloud._domain, cloud._walls = (
+                (shape, None) if isinstance(shape, Domain) else (None, shape)
+            )
             cloud._take(Nodes.of(empty if table is None else table, dim), names, total)
         return cloud
 
@@ -193,7 +205,10 @@ class Cloud:
                 marks[edge[serial.as_indices(group(self.points[edge]), len(edge), name)], k] = True
             marks[edge, -1] = ~marks[edge].any(axis=1)
             used = len(groups) + bool(self._team.meet(marks[:, -1].any()).any())
-            cloud._names, cloud._own = [*groups, "untagged"][:used], replace(self._own, groups=marks[:, :used])
+            cloud._names, cloud._own = (
+                [*groups, "untagged"][:used],
+                replace(self._own, groups=marks[:, :used]),
+            )
         return cloud
 
     @property
@@ -216,7 +231,9 @@ class Cloud:
         with self._team.together():
             array = real_array(values, "values")
             if array.shape[:1] != self._given.shape:
-                raise ValueError(f"values must have {len(self._given)} rows, not shape {array.shape}")
+                raise ValueError(
+                    f"values must have {len(self._given)} rows, not shape {array.shape}"
+                )
             flat = array.reshape(len(array), int(np.prod(array.shape[1:])))
             table = self._team.send_rows(np.column_stack([self._given, flat]), self._owners)
         return table[np.argsort(table[:, 0]), 1:].reshape(-1, *array.shape[1:])

@@ -37,7 +37,9 @@ def build_part(cloud: Cloud, options: tuple[Any, ...], backend: str, workers: in
         local, owned, ghosts = _local_cloud(cloud, boxes)
         layout = Layout(local, backend, workers, owned)
         layout.cloud_width = float(np.ptp(np.concatenate(team.everyone(extent(x))), axis=0).max())
-        return Part(make_scheme(layout, cloud._interior, *check_options(local, *options)), owned, ghosts)
+        return Part(
+            make_scheme(layout, cloud._interior, *check_options(local, *options)), owned, ghosts
+        )
 
     band = part_within(np.array([extent(x)])[:0]).scheme.band
     if cloud._lattice:
@@ -81,13 +83,24 @@ def _local_cloud(cloud: Cloud, boxes: Floats) -> tuple[serial.Cloud, Mask, Ints]
     order = np.argsort(table[:, 0])
     nodes, owned = Nodes.of(table[order, :-1], own.points.shape[1]), order < len(own.numbers)
 
-    local = serial.Cloud._of_domain(cloud._domain, nodes.points, dict(zip(cloud._names, nodes.groups.T)))
-    local._numbers, local._owned, local._total, local._normals = nodes.numbers, owned, len(cloud), nodes.normals
+    local = serial.Cloud._of_domain(
+        cloud._domain, nodes.points, dict(zip(cloud._names, nodes.groups.T))
+    )
+    local._numbers, local._owned, local._total, local._normals = (
+        nodes.numbers,
+        owned,
+        len(cloud),
+        nodes.normals,
+    )
     if cloud._walls is not None:
-        local._region = cloud._walls.for_part(nodes.points, local.boundary, local.interior, nodes.anchors)
+        local._region = cloud._walls.for_part(
+            nodes.points, local.boundary, local.interior, nodes.anchors
+        )
     if lattice := cloud._lattice:
         low, high = np.array(np.unravel_index(nodes.numbers[[0, -1]], lattice.whole)).T
-        local._lattice = replace(lattice, corner=tuple(low.tolist()), shape=tuple((high - low + 1).tolist()))
+        local._lattice = replace(
+            lattice, corner=tuple(low.tolist()), shape=tuple((high - low + 1).tolist())
+        )
     else:
         serial.refuse_duplicates(nodes.points, nodes.numbers)
     return local, owned, table[order[~owned], -1].astype(np.int64)

@@ -79,7 +79,9 @@ def _envelope_data(cloud: Cloud, local: serial.Cloud, equation: ConvexEnvelope) 
     whole = np.concatenate(parts)
     values, recessed = on_boundary(whole[:, :-1], whole[:, -1])
     if recessed.any():
-        raise ValueError("the domain is not convex, so a distributed envelope needs data; pass boundary=")
+        raise ValueError(
+            "the domain is not convex, so a distributed envelope needs data; pass boundary="
+        )
     data = np.zeros(len(edge))
     data[edge] = values[sum(map(len, parts[: team.rank])) :][: len(nodes)]
     return data

@@ -24,7 +24,9 @@ class DistributedSystem(System):
     def __init__(self, team: Team, part: Part, conditions: Conditions) -> None:
         self.team = team
         super().__init__(part.scheme, conditions)
-        places = self.layout.find(np.concatenate([np.flatnonzero(part.owned), np.flatnonzero(~part.owned)]))
+        places = self.layout.find(
+            np.concatenate([np.flatnonzero(part.owned), np.flatnonzero(~part.owned)])
+        )
         self.mine, self.theirs = np.split(places, [part.owned.sum()])
         ghosts = part.ghosts.astype(PETSc.IntType)
         team.meet()
@@ -32,7 +34,9 @@ class DistributedSystem(System):
 
         # Unknowns are numbered rank after rank. A halo node's number comes from its owner.
         numbers = np.full(len(self.unknown), -1.0)
-        numbers[self.free] = team.meet(len(self.free))[: team.rank].sum() + np.arange(len(self.free))
+        numbers[self.free] = team.meet(len(self.free))[: team.rank].sum() + np.arange(
+            len(self.free)
+        )
         self.share(numbers)
         self.solver = PetscSolver(self, numbers.astype(PETSc.IntType))
 
@@ -62,7 +66,11 @@ class PetscSolver(Solver):
         wide = (size, int(self.numbers.max()) + 1)
         matrix = csr_array((matrix.data, self.numbers[matrix.indices], matrix.indptr), wide)
         matrix.sum_duplicates()
-        return matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
+        return (
+            matrix.indptr.astype(PETSc.IntType),
+            matrix.indices.astype(PETSc.IntType),
+            matrix.data,
+        )
 
     def solve(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats | None:
         entries, shape = self._entries(jacobian), (len(b), None)

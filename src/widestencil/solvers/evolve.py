@@ -55,7 +55,10 @@ def evolve(
     """
     settings = Settings(order, method, tol, max_iter, callback)
     equation = as_equation(equation)
-    moments, start = np.atleast_1d(finite_array(times, "times")).copy(), float(finite_array(start, "start"))
+    moments, start = (
+        np.atleast_1d(finite_array(times, "times")).copy(),
+        float(finite_array(start, "start")),
+    )
     if moments.ndim != 1 or not len(moments) or moments[0] < start or (np.diff(moments) <= 0).any():
         raise ValueError(f"times must be one or more increasing numbers, from start={start:g} on")
     with _progress.display(progress):
@@ -81,15 +84,28 @@ def evolve(
 
 class _Stepper:
     def __init__(
-        self, equation: Equation, system: System, settings: Settings, boundary: Boundary | None, u: Floats, time: float
+        self,
+        equation: Equation,
+        system: System,
+        settings: Settings,
+        boundary: Boundary | None,
+        u: Floats,
+        time: float,
     ) -> None:
-        self.equation, self.system, self.settings, self.boundary = equation, system, settings, boundary
+        self.equation, self.system, self.settings, self.boundary = (
+            equation,
+            system,
+            settings,
+            boundary,
+        )
         self.u, self.time, self.step = u, time, 1.0
         self.problem = self._discretize()
 
     def _discretize(self) -> Problem:
         def build(ops: Operators) -> Operator:
-            return self.equation._implicit(ops, lambda u: (ops.value(u) - self.u[ops._layout.nodes]) / self.step)
+            return self.equation._implicit(
+                ops, lambda u: (ops.value(u) - self.u[ops._layout.nodes]) / self.step
+            )
 
         return Problem(self.equation, self.system, self.settings, self.time, build)
 

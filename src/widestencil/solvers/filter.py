@@ -6,6 +6,7 @@ and F_M = 0 where it is far. Each node here takes one of the two. A result is re
 """
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,12 +27,12 @@ WIDTH = 4
 # The typical Hessian counts for at most this many times range / L², so that a wild iterate cannot
 # widen the filter that judges it.
 STEEPEST = 400
-# An accurate row is degenerate if its diffusion's eigenvalues are further apart than this.
+# An accurate row is degenerate if its diffusion's second eigenvalue is below this share of the first.
 DEGENERATE = 0.02
 # u is rough where its fourth differences exceed these shares of its second, there and on average.
 # A jump in the Hessian passes; an infinite one does not, however fine the cloud. Nothing smooths
 # the errors of a degenerate equation, so it bears less.
-ROUGH, ROUGH_IF_DEGENERATE = (0.07, 0.25), (0.02, 0.02)
+ROUGH, ROUGH_IF_DEGENERATE = (0.06, 0.17), (0.02, 0.02)
 ROUNDS = 4
 NEWTON_STEPS = 20
 # With a smaller share of accurate nodes, the monotone ones decide the error.
@@ -46,9 +47,12 @@ class Filtered:
 
 
 class Filter:
-    def __init__(self, run: Run, monotone: Equations, ops: AccurateOperators, interior: Operator) -> None:
+    def __init__(
+        self, run: Run, monotone: Equations, ops: AccurateOperators, interior: Operator
+    ) -> None:
         self.run, self.system, self.layout = run, run.system, run.system.layout
         self.monotone, self.ops, self.interior = monotone, ops, interior
+        self.switches = bool(interior(np.zeros(len(self.system.unknown)))._choices)
         gradient = gradient_of(self.layout.dim)
         self.at_boundary = accurate_weights(self.layout, self.system.flux, ops._order, gradient)
         self.usable = self.system.collect(ops._weights.usable, self.at_boundary.usable) > 0
@@ -67,7 +71,9 @@ class Filter:
 
             def operator(u: Floats) -> Term:
                 terms = rough(u), exact(u)
-                term = switch(terms, kept.astype(np.intc), np.where(kept, terms[1].value, terms[0].value))
+                term = switch(
+                    terms, kept.astype(np.intc), np.where(kept, terms[1].value, terms[0].value)
+                )
                 return replace(term, _choices=term._choices[1:])
 
             return exact if kept.all() else operator
@@ -80,7 +86,9 @@ class Filter:
 
     def curvature(self, u: Floats) -> Floats:
         hessian = self.ops._derivatives(u, hessian_of(self.layout.dim))
-        return np.sqrt(np.sum([entry**2 * (1 + (a != b)) for (a, b), entry in hessian.items()], axis=0))
+        return np.sqrt(
+            np.sum([entry**2 * (1 + (a != b)) for (a, b), entry in hessian.items()], axis=0)
+        )
 
     def rough(self, state: State, degenerate: Mask) -> Mask:
         """Where u is not resolved: its fourth differences are not small beside its second."""
@@ -90,7 +98,9 @@ class Filter:
         sizes = np.column_stack([curvature, np.full_like(curvature, system.mean(curvature))])
         strict = degenerate[system.unknown[self.layout.nodes], None]
         limit = np.einsum("ni,ni->n", sizes, np.where(strict, ROUGH_IF_DEGENERATE, ROUGH))
-        return self._at_interior(~(roughness <= limit * self.layout.spacing**2))
+        resolved = roughness <= limit * self.layout.spacing**2
+        # Where an equation switches between branches, a jump in the Hessian is to be expected.
+        return self._at_interior(~(resolved | (self.switches & ~strict[:, 0])))
 
     def _at_interior(self, marked: Mask) -> Mask:
         return self.system.collect(marked, np.zeros(len(self.system.flux))) > 0
@@ -101,7 +111,9 @@ class Filter:
         rough = system.evaluate(self.monotone, u, state.constant)
         typical = system.mean(self.curvature(u))
         # Interpolation errs by h² D²u in a neighbour's value, and uneven arms by R³ D³u.
-        allowed = np.minimum(typical * self.spacing**2, STEEPEST * rough.unit * system.stiffness / scheme.width**2)
+        allowed = np.minimum(
+            typical * self.spacing**2, STEEPEST * rough.unit * system.stiffness / scheme.width**2
+        )
         allowed *= WIDTH * (1 + scheme.band.radius**3 / scheme.width)
         allowed += max(self.run.settings.tol * rough.unit, rough.floor) * 10
         return ~(abs(rough.defect) <= allowed), allowed * rough.diagonal
@@ -109,10 +121,12 @@ class Filter:
     @cached_property
     def spacing(self) -> Floats:
         inward, flux = self.system.inward, self.system.flux
-        return self.system.collect(self.layout.spacing, 1 / inward.total if len(flux) else np.empty(0))
+        return self.system.collect(
+            self.layout.spacing, 1 / inward.total if len(flux) else np.empty(0)
+        )
 
     def degenerate(self, u: Floats) -> Mask:
-        """Where the accurate equation has diffusion in some directions only."""
+        """Where the accurate equation has diffusion along one direction only."""
         dim, rows = self.layout.dim, self.ops._weights.rows
         entry = {id(rows[d]): d for d in hessian_of(dim)}
         diffusion = np.zeros((dim, dim, len(self.layout.nodes)))
@@ -121,12 +135,9 @@ class Filter:
                 a, b = entry[id(part)]
                 diffusion[a, b] += scale / 2
                 diffusion[b, a] += scale / 2
-        # For eigenvalues far apart, the determinant over the sum of the minors is the least.
-        diffusion = np.nan_to_num(diffusion.T)
-        trace = np.einsum("nii->n", diffusion)
-        minors = trace if dim == 2 else (trace**2 - np.einsum("nij,nij->n", diffusion, diffusion)) / 2
-        flat = np.linalg.det(diffusion) <= DEGENERATE * trace * (minors + 1e-9 * trace ** (dim - 1))
-        return self._at_interior(flat & (trace > 0))
+        trace = np.einsum("iin->n", diffusion)
+        products = (trace**2 - np.einsum("ijn,ijn->n", diffusion, diffusion)) / 2  # of eigenvalues
+        return self._at_interior(products < DEGENERATE * trace**2)
 
     def widen(self, troubled: Mask, times: int) -> Mask:
         """Add the unknowns whose accurate stencils reach a troubled one."""
@@ -134,7 +145,15 @@ class Filter:
         for _ in range(times):
             marked = system.moved(np.zeros(len(system.unknown)), troubled * 1.0) > 0
             reached = [
-                np.any([marked[columns].any(axis=1) for columns in {id(r.columns): r.columns for r in weights.rows.values()}.values()], axis=0)
+                np.any(
+                    [
+                        marked[columns].any(axis=1)
+                        for columns in {
+                            id(r.columns): r.columns for r in weights.rows.values()
+                        }.values()
+                    ],
+                    axis=0,
+                )
                 for weights in (self.ops._weights, self.at_boundary)
             ]
             troubled = troubled | (system.collect(*reached) > 0)
@@ -152,9 +171,18 @@ class Filter:
             self.run.record(state)
         iterates = newton(system, equations, state, tol)
         for step in range(NEWTON_STEPS):
-            if state.converged(tol) or idle > 1 or not self.run.going or not np.isfinite(state.merit):
+            if (
+                state.converged(tol)
+                or idle > 1
+                or not self.run.going
+                or not np.isfinite(state.merit)
+            ):
                 break
-            if wary and step == 3 and system.total(self.rough(state, self.degenerate(state.u)).sum()):
+            if (
+                wary
+                and step == 3
+                and system.total(self.rough(state, self.degenerate(state.u)).sum())
+            ):
                 break
             if (following := next(iterates, None)) is None:
                 break
@@ -171,17 +199,26 @@ class Filter:
         if system.mean(degenerate) < 0.5:
             return False
         state = system.evaluate(self.mixed(self.usable), guess)
-        return not state.terms[0]._choices and (linear or not system.total(self.rough(state, degenerate).sum()))
+        return linear or not system.total(self.rough(state, degenerate).sum())
 
-    def solve(self, u: Floats, start: tuple[Operator, Operator] | None) -> Filtered:
-        """`start` is the equation for a first guess, monotone and accurate."""
+    def solve(self, u: Floats, start: Operator | None, monotone: Callable[[], State]) -> Filtered:
+        """`start` is an accurate equation for a first guess, and `monotone` solves the monotone one."""
         system, solver, run = self.system, self.system.solver, self.run
-        accurate, solver.patient = self.usable, False
-        # The monotone solution is rough at the scale of the nodes, and Newton's method on F_A
-        # stalls from it. So start from a smooth guess.
-        guess = u if start is None else run.guess(self.mixed(accurate, start[1]), u, 1e-4)
-        solver.patient = self._deserves_patience(guess, start is None)
+        accurate, fallback = self.usable, None
+        if self.switches:
+            # Free boundaries take many steps to find, and monotone steps are the cheaper.
+            fallback = monotone()
+            guess, solver.patient = fallback.u, False
+            accurate = accurate & ~self.widen(self.degenerate(guess), 1)
+        else:
+            # The monotone solution is rough at the scale of the nodes, and Newton's method on
+            # eigenvalues stalls from it. So start from a smooth guess.
+            solver.patient = False
+            guess = u if start is None else run.guess(self.mixed(accurate, start), u, 1e-4)
+            solver.patient = self._deserves_patience(guess, start is None)
         for round_ in range(ROUNDS):
+            if system.mean(accurate) < WORTHWHILE or not run.going:
+                break
             state, converged = self.attempt(accurate, guess, wary=not (round_ or solver.patient))
             solver.patient, guess = False, state.u
             troubled, width = self.judge(state) if converged else (np.zeros_like(accurate), guess)
@@ -192,13 +229,12 @@ class Filter:
                 return Filtered(state, accurate, width)
             if not converged and (round_ or not system.total((troubled | degenerate).sum())):
                 troubled = abs(state.defect) > 0.05 * state.largest
-            accurate = accurate & ~self.widen((troubled | degenerate) & accurate, 1 + round_)
+            accurate = accurate & ~self.widen(
+                self.widen(troubled & accurate, 1) | (degenerate & accurate), 1 + round_
+            )
             log.info("filter: %.1f%% of the unknowns stay accurate", 100 * system.mean(accurate))
-            if system.mean(accurate) < WORTHWHILE or not run.going:
-                break
 
         solver.patient = True
-        if start is not None:
-            u = run.guess(system.monotone(start[0]), u, 1e-3)
-        state = run.converge(self.monotone, u)
+        state = fallback or monotone()
+        run.history[-1] = state.residual
         return Filtered(state, np.zeros_like(accurate), self.judge(state)[1])

@@ -24,13 +24,17 @@ EVALUATION_WORK = 10
 FORCING = 0.03
 
 
-def _take(system: System, equations: Equations, state: State, change: tuple[Floats, float]) -> State:
+def _take(
+    system: System, equations: Equations, state: State, change: tuple[Floats, float]
+) -> State:
     system.solver.work += EVALUATION_WORK
     state.terms.clear()  # they are as large as the Jacobian
     return system.evaluate(equations, system.moved(state.u, change[0]), state.constant + change[1])
 
 
-def newton(system: System, equations: Equations, state: State, tol: float, damping: float = 0.0) -> Iterator[State]:
+def newton(
+    system: System, equations: Equations, state: State, tol: float, damping: float = 0.0
+) -> Iterator[State]:
     """Semismooth Newton. Any damping fades as the residual falls."""
     gain = 1.0
     while True:
@@ -52,7 +56,13 @@ def newton(system: System, equations: Equations, state: State, tol: float, dampi
 def euler(system: System, equations: Equations, state: State, tol: float) -> Iterator[State]:
     """Explicit steps of u_t = F."""
     while np.isfinite(state.merit):
-        state = _take(system, equations, state, system.euler_step(state))
+        step, drift = system.euler_step(state)
+        # The CFL bound of a user's smooth nonlinearity holds only nearby.
+        for share in 0.5 ** np.arange(40):
+            following = _take(system, equations, state, (share * step, share * drift))
+            if following.largest < 2 * state.largest:
+                break
+        state = following
         yield state
 
 
@@ -103,7 +113,11 @@ def newton_euler(system: System, equations: Equations, state: State, tol: float)
             return
         yield state
         damping = 4.0 ** min(stalls // 2, 12) / system.stiffness
-        steps = _nested(system, equations, state, tol) if stalls % 2 else newton(system, equations, state, tol, damping)
+        steps = (
+            _nested(system, equations, state, tol)
+            if stalls % 2
+            else newton(system, equations, state, tol, damping)
+        )
 
 
 METHODS: dict[str, Method] = {"newton-euler": newton_euler, "newton": newton, "euler": euler}

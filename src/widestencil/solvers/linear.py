@@ -51,10 +51,14 @@ class Solver:
         if self.layout.backend == "compiled":
             from . import multigrid
 
-            x, left, cycles = multigrid.solve(jacobian, b, self.keys, self.layout.workers, rtol, limit)
+            x, left, cycles = multigrid.solve(
+                jacobian, b, self.keys, self.layout.workers, rtol, limit
+            )
         else:
             matrix, steps = jacobian.to_csr(), []
-            x = bicgstab(matrix, b, rtol=rtol, maxiter=10 * limit, callback=lambda _: steps.append(1))[0]
+            x = bicgstab(
+                matrix, b, rtol=rtol, maxiter=10 * limit, callback=lambda _: steps.append(1)
+            )[0]
             left, cycles = np.linalg.norm(b - matrix @ x) / np.linalg.norm(b), len(steps) // 2
         self.work += 5 * cycles
         if left <= max(2 * rtol, 1e-2):

@@ -66,7 +66,10 @@ class Level:
             self.inverse = self.matrix.invert()
             if self.inverse is not None:
                 return
-        self.forward, self.change = np.empty(self.size, np.float32), np.zeros(len(self.x), np.float32)
+        self.forward, self.change = (
+            np.empty(self.size, np.float32),
+            np.zeros(len(self.x), np.float32),
+        )
         self.each(self.matrix.factor)
         links = np.cumsum(self.matrix.link_lengths(self.keys, self.size // 1000 | 1))
         bits = int(np.searchsorted(links, LINKS_WITHIN * links[-1]))
@@ -109,12 +112,25 @@ class Level:
         if coarse is not None:
             coarse_b, coarse_r = self.coarse_b, self.coarse_r
             coarse_b[:] = 0
-            self.each(kernels.restrict, b if residual is None else residual, self.group, self.share, coarse_b)
+            self.each(
+                kernels.restrict,
+                b if residual is None else residual,
+                self.group,
+                self.share,
+                coarse_b,
+            )
             correction = coarse.cycle(coarse_b)
             if coarse.inverse is None and coarse.size < SECOND_VISIT * self.size:
                 coarse.each(coarse.matrix.multiply, correction, coarse_r, coarse_b)
                 correction = coarse.cycle(coarse_b, np.subtract(coarse_b, coarse_r, out=coarse_r))
-        self.each(self.matrix.prolong, correction, self.group, OVERCORRECTION, residual is not None, self.x)
+        self.each(
+            self.matrix.prolong,
+            correction,
+            self.group,
+            OVERCORRECTION,
+            residual is not None,
+            self.x,
+        )
         self.each(self.matrix.smooth, b, self.x, self.forward, self.change)
         return self.x
 
@@ -129,9 +145,18 @@ def solve(
     (nodes, parts), (flux, _) = jacobian.rows
     if len(flux):
         return _eliminating(jacobian, b, keys, workers, rtol, limit)
-    arrays = [(np.broadcast_to(s, len(nodes)).astype(float, copy=False), r.columns, r.weights) for s, r in parts]
+    arrays = [
+        (np.broadcast_to(s, len(nodes)).astype(float, copy=False), r.columns, r.weights)
+        for s, r in parts
+    ]
     level = Level(keys, sum(r.columns.size for _, r in parts), workers)
-    level.each(level.matrix.pack, arrays, jacobian.unknown, jacobian.diagonal, np.broadcast_to(jacobian.decay, len(nodes)))
+    level.each(
+        level.matrix.pack,
+        arrays,
+        jacobian.unknown,
+        jacobian.diagonal,
+        np.broadcast_to(jacobian.decay, len(nodes)),
+    )
     return bicgstab(level, b, rtol, limit)
 
 
@@ -149,14 +174,20 @@ def _eliminating(
     inverse = identity = eye_array(len(outer), format="csr")
     for _ in range(4):
         inverse = identity + outer_rows[:, outer] @ inverse
-    outward, extension, own = inner_rows[:, outer], inverse @ outer_rows[:, inner], inverse @ b[outer]
+    outward, extension, own = (
+        inner_rows[:, outer],
+        inverse @ outer_rows[:, inner],
+        inverse @ b[outer],
+    )
     links = inner_rows[:, inner] + outward @ extension
     diagonal = 1 - links.diagonal()
     diagonal[diagonal == 0] = 1
     links = csr_array(diags_array(1 / diagonal) @ (links - diags_array(links.diagonal())))
 
     level = Level(keys[inner], links.nnz, workers)
-    level.each(level.matrix.copy, links.indptr.astype(np.int64), links.indices.astype(np.intc), links.data)
+    level.each(
+        level.matrix.copy, links.indptr.astype(np.int64), links.indices.astype(np.intc), links.data
+    )
     level.share[:] = diagonal
     x = np.empty(len(b))
     x[inner], left, cycles = bicgstab(level, (b[inner] + outward @ own) / diagonal, rtol, limit)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -47,20 +48,16 @@ class Problem:
     def solve(self, initial: Floats | None) -> tuple[Floats, Solution]:
         """u in the layout's order, and the solution."""
         system, run = self.system, Run(self.system, self.settings)
-        if initial is None and self.accurate is None:
-            initial = self._from_coarse()
-        start = self.equation._start(self.ops) if initial is None else None
-        u = system.with_boundary(initial)
         if self.accurate is None:
-            if start is not None:
-                u = run.guess(system.monotone(start), u, 1e-3)
-                del start  # its rows are as large as the Jacobian's
-            state = run.converge(self.monotone, u)
+            state = self._solve_monotone(run, initial)
             solution = run.solution(state)
         else:
             ops, interior = self.accurate
-            starts = None if start is None else (start, self.equation._start(ops) or start)
-            found = Filter(run, self.monotone, ops, interior).solve(u, starts)
+            start = self.equation._start(ops) if initial is None else None
+            monotone = partial(self._solve_monotone, run, initial)
+            found = Filter(run, self.monotone, ops, interior).solve(
+                system.with_boundary(initial), start, monotone
+            )
             state, fraction = found.state, system.mean(found.accurate)
             width = system.layout.scatter(system.free, found.width, 0)
             solution = replace(run.solution(state), accurate_fraction=fraction, filter_width=width)
@@ -68,18 +65,31 @@ class Problem:
             _refuse_incompatible(system, self.monotone, state)
         return state.u, solution
 
+    def _solve_monotone(self, run: Run, initial: Floats | None) -> State:
+        initial = self._from_coarse() if initial is None else initial
+        u = self.system.with_boundary(initial)
+        if initial is None and (start := self.equation._start(self.ops)):
+            u = run.guess(self.system.monotone(start), u, 1e-3)
+            del start  # its rows are as large as the Jacobian's
+        return run.converge(self.monotone, u)
 
     def _from_coarse(self) -> Floats | None:
         """A free boundary moves one ring's width in a Newton step, so on a fine cloud it must start
         near its place. In 3D no cloud that fits in memory is that many rings across."""
         system, scheme = self.system, self.system.scheme
-        large = len(system.free) > COARSE_START and scheme.layout.dim == 2 and scheme.layout.owned is None
+        large = (
+            len(system.free) > COARSE_START
+            and scheme.layout.dim == 2
+            and scheme.layout.owned is None
+        )
         if not large or self.equation._linear or self.settings.method == "euler":
             return None
         try:
             coarse = Coarse(scheme)
             settings = Settings(None, "newton-euler", 1e-3, 60)
-            u = Problem(self.equation, System(coarse.scheme, system.conditions), settings).solve(None)[0]
+            u = Problem(self.equation, System(coarse.scheme, system.conditions), settings).solve(
+                None
+            )[0]
         except (ValueError, ConvergenceError) as error:
             log.info("no coarse start: %s", error)
             return None
@@ -101,7 +111,9 @@ def _refuse_incompatible(system: System, equations: Equations, state: State) -> 
     at_rest = system.evaluate(equations, np.zeros_like(state.u))
     # The size of F on a Hessian that would carry the boundary's flux, and the source's own.
     own = system.unknown[layout.nodes]
-    diffusion = 1 / system.mean(1 / (state.diagonal[own] * (scheme.band.radius * layout.spacing) ** 2)) / 2
+    diffusion = (
+        1 / system.mean(1 / (state.diagonal[own] * (scheme.band.radius * layout.spacing) ** 2)) / 2
+    )
     curvature = system.mean(abs(system.g)) / (scheme.width * system.mean(layout.spacing))
     size = system.mean(abs(at_rest.terms[0].value)) + diffusion * curvature
     share = min(0.5, 1.5 * scheme.band.radius / scheme.width + 1 / scheme.band.radius**2)

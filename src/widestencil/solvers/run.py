@@ -75,7 +75,12 @@ class Run:
         state = system.evaluate(equations, u)
         if not np.isfinite(state.merit):
             nodes = system.layout.names(system.layout.nodes)
-            require(np.isfinite(state.terms[0].value), nodes, "F is NaN or infinite", "check the data, or give initial=")
+            require(
+                np.isfinite(state.terms[0].value),
+                nodes,
+                "F is NaN or infinite",
+                "check the data, or give initial=",
+            )
         if not self.history:
             self.record(state)
         best, vacant = (state.largest, state.u, state.constant), state.vacant
@@ -93,7 +98,11 @@ class Run:
             return state
         state = system.evaluate(equations, *best[1:])
         self._refuse_vacuous(state, vacant)
-        cure = "raise max_iter" if not self.going else 'use method="newton-euler", or a better initial='
+        cure = (
+            "raise max_iter"
+            if not self.going
+            else 'use method="newton-euler", or a better initial='
+        )
         raise ConvergenceError(
             f"no convergence after {len(self.history) - 1} iterations: the residual is "
             f"{state.residual:.1e}, and tol is {tol:.1e}{self._worst(state)}; {cure}, and check that "
@@ -130,7 +139,9 @@ class Run:
         )
 
 
-def make_solution(layout: Layout, u: Floats, order: int | None, choices: tuple[Ints, ...] = ()) -> Solution:
+def make_solution(
+    layout: Layout, u: Floats, order: int | None, choices: tuple[Ints, ...] = ()
+) -> Solution:
     """Values in the layout's order as a solution with no history."""
     u = layout.scatter(slice(None), u)
     fill_loose(layout, u)

@@ -106,7 +106,9 @@ class Solution:
 
         if self.cloud.dim == 3:
             return _plot.plot_slice(self.cloud.points, self, axis, at, ax, style)
-        return _plot.plot_values(self.cloud.points, simplices(self.cloud, self._layout.kernels), self.u, ax, style)
+        return _plot.plot_values(
+            self.cloud.points, simplices(self.cloud, self._layout.kernels), self.u, ax, style
+        )
 
     def plot_history(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the residual against the iteration. Needs the extra ``plot``."""

@@ -58,7 +58,9 @@ class State:
 class System:
     """The unknowns of one problem. A distributed run overrides the methods that communicate."""
 
-    def __init__(self, scheme: Scheme, conditions: Conditions, custom: LinearSolver | None = None) -> None:
+    def __init__(
+        self, scheme: Scheme, conditions: Conditions, custom: LinearSolver | None = None
+    ) -> None:
         self.scheme, self.layout, self.conditions = scheme, scheme.layout, conditions
         layout = self.layout
         mine = self._mine(conditions)
@@ -74,7 +76,14 @@ class System:
         self.solver = Solver(layout, self.free, custom)
         # About the number of Euler steps that it takes to reach the boundary from the middle.
         self.stiffness = max(1.0, scheme.width / scheme.band.radius) ** 2
-        self.held = self.total(len(self.fixed if layout.owned is None else np.flatnonzero(layout.owned[self.fixed]))) > 0
+        self.held = (
+            self.total(
+                len(
+                    self.fixed if layout.owned is None else np.flatnonzero(layout.owned[self.fixed])
+                )
+            )
+            > 0
+        )
         self.least_range = 1e-290
 
     def impose(self, conditions: Conditions) -> bool:
@@ -126,7 +135,10 @@ class System:
         if not len(self.flux):
             return interior
         values = np.empty(len(self.free))
-        values[self.unknown[self.layout.nodes]], values[self.unknown[self.flux]] = interior, boundary
+        values[self.unknown[self.layout.nodes]], values[self.unknown[self.flux]] = (
+            interior,
+            boundary,
+        )
         return values
 
     def terms(self, equations: Equations, u: Floats) -> list[Term]:
@@ -159,7 +171,7 @@ class System:
         )
         if not np.isfinite(merit):
             merit = largest = np.inf
-        unit = max(high + minus_low, self.least_range) / self.stiffness
+        unit = max(high + minus_low, self.least_range, min(largest, 1e300)) / self.stiffness
         floor = ROUNDING * max(high, minus_low)
         return State(u, constant, terms, diagonal, defect, unit, largest, merit, floor, vacant)
 
@@ -167,7 +179,9 @@ class System:
         """Whether adding a constant to u changes no equation."""
         return not self.held and not self.total(any(t._decay is not None for t in state.terms))
 
-    def newton_step(self, state: State, rtol: float, damping: float = 0.0) -> tuple[Floats, float] | None:
+    def newton_step(
+        self, state: State, rtol: float, damping: float = 0.0
+    ) -> tuple[Floats, float] | None:
         """The changes in the unknowns and in the constant, or None if the linear solve fails.
 
         With damping d it is an implicit step of u_t = F, 1/d times as long as an explicit one.

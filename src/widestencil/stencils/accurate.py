@@ -13,7 +13,17 @@ from .layout import Layout
 from .terms import Rows, stack_rows
 
 # By dimension and degree: about twice the number of monomials.
-NODES_PER_STENCIL = {(2, 1): 6, (2, 2): 15, (2, 3): 21, (2, 4): 35, (3, 1): 10, (3, 2): 27, (3, 3): 42, (3, 4): 75, (3, 5): 105}
+NODES_PER_STENCIL = {
+    (2, 1): 6,
+    (2, 2): 15,
+    (2, 3): 21,
+    (2, 4): 35,
+    (3, 1): 10,
+    (3, 2): 27,
+    (3, 3): 42,
+    (3, 4): 75,
+    (3, 5): 105,
+}
 # Weights this large, in units of the stencil's radius, come from a nearly singular system.
 UNSTABLE = 1e5
 
@@ -66,7 +76,9 @@ def accurate_weights(layout: Layout, nodes: Ints, order: int, wanted: list[Deriv
     extra = _on_cloud(layout, nodes[~regular], order, wanted)
     where = np.flatnonzero(regular), np.flatnonzero(~regular)
     regular[where[1]] = extra.usable
-    joined = {d: stack_rows(len(nodes), nodes, list(zip(where, (rows[d], extra.rows[d])))) for d in wanted}
+    joined = {
+        d: stack_rows(len(nodes), nodes, list(zip(where, (rows[d], extra.rows[d])))) for d in wanted
+    }
     return Weights(joined, regular)
 
 
@@ -109,7 +121,9 @@ def _differences(count: int, derivative: int, order: int) -> tuple[Ints, Floats]
     return offsets, np.where(abs(weights) < 1e-12, 0, weights)
 
 
-def _along(lattice: Lattice, index: tuple[Ints, ...], axis: int, times: int, order: int) -> tuple[Ints, Floats]:
+def _along(
+    lattice: Lattice, index: tuple[Ints, ...], axis: int, times: int, order: int
+) -> tuple[Ints, Floats]:
     offsets, weights = _differences(lattice.whole[axis], times, order)
     at = index[axis] + lattice.corner[axis]
     return (offsets * lattice.strides[axis]).astype(np.intc)[at], weights[at]
@@ -118,7 +132,9 @@ def _along(lattice: Lattice, index: tuple[Ints, ...], axis: int, times: int, ord
 def _on_lattice(lattice: Lattice, nodes: Ints, order: int, derivative: Derivative) -> Rows:
     index = np.unravel_index(nodes, lattice.shape)
     if derivative == ROUGHNESS:  # the mean of the fourth differences along the axes
-        columns, weights = map(np.hstack, zip(*(_along(lattice, index, k, 4, 4) for k in range(len(index)))))
+        columns, weights = map(
+            np.hstack, zip(*(_along(lattice, index, k, 4, 4) for k in range(len(index))))
+        )
         return Rows(columns + nodes[:, None], weights / (-6 * len(index)))
     columns, weights = nodes[:, None], np.ones((len(nodes), 1))
     for axis in sorted(set(derivative) - {-1}):
@@ -126,6 +142,8 @@ def _on_lattice(lattice: Lattice, nodes: Ints, order: int, derivative: Derivativ
         jumps, line = _along(lattice, index, axis, times, order)
         width = columns.shape[1] * jumps.shape[1]
         columns = (columns[..., None] + jumps[:, None]).reshape(-1, width)
-        weights = (weights[..., None] * line[:, None]).reshape(-1, width) / lattice.step[axis] ** times
+        weights = (weights[..., None] * line[:, None]).reshape(-1, width) / lattice.step[
+            axis
+        ] ** times
     weights[columns == nodes[:, None]] = 0
     return Rows(columns, weights)

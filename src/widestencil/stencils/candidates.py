@@ -83,5 +83,3 @@ def refuse_open(layout: Layout, nodes: Ints) -> None:
             f"nothing surrounds interior {name_nodes(layout.names(nodes))}: the nodes in sight all "
             "lie to one side; mark each as a boundary node, or add boundary nodes beyond it"
         )
-
-

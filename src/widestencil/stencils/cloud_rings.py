@@ -35,7 +35,9 @@ def cloud_rings(layout: Layout, band: Band) -> Rings:
 
     for attempt in count():
         cost = size * (2 if layout.dim == 2 else 16) * 2**attempt
-        layout.building("stencils", task, len(pending), cost * (1 if layout.cloud._region.convex else 8))
+        layout.building(
+            "stencils", task, len(pending), cost * (1 if layout.cloud._region.convex else 8)
+        )
         if attempt < WIDENINGS:
             pending = pending[store.cosines[pending, 1] < np.cos(band.gap)]
         else:
@@ -72,5 +74,3 @@ def _refuse_exposed(layout: Layout, nodes: Ints) -> float:
     hull = Hull(layout.points)
     refuse_open(layout, nodes[hull.height(layout.points[nodes]) > -1e-13])
     return float(np.sqrt(layout.dim) * hull.width)
-
-

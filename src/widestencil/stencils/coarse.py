@@ -28,11 +28,18 @@ class Coarse:
         best = np.flatnonzero(miss == least[box])
         kept = best[np.unique(box[best], return_index=True)[1]]
 
-        members = layout.order[np.concatenate([layout.nodes[kept], np.flatnonzero(layout.boundary)])]
+        members = layout.order[
+            np.concatenate([layout.nodes[kept], np.flatnonzero(layout.boundary)])
+        ]
         coarse = Layout(layout.cloud, layout.backend, layout.workers, members=members)
         width = fine.width / 2 ** (BITS / layout.dim)
         radius = min(fine.band.radius, default_radius(coarse, "barycentric", width))
-        self.scheme = Scheme(coarse, "barycentric", choose_band(coarse, "barycentric", width, radius, None, None), width)
+        self.scheme = Scheme(
+            coarse,
+            "barycentric",
+            choose_band(coarse, "barycentric", width, radius, None, None),
+            width,
+        )
         row_of_box = np.zeros(len(count), np.intc)
         row_of_box[box[kept]] = np.searchsorted(coarse.nodes, coarse.find(members[: len(kept)]))
         self.row = row_of_box[box]
@@ -43,13 +50,17 @@ class Coarse:
         """Extend each coarse value over its box by Taylor's quadratic."""
         coarse, fine = self.scheme.layout, self.fine
         weights = spline_rows(coarse, coarse.nodes, 2, gradient_of(fine.dim) + hessian_of(fine.dim))
-        table = {d: self.scheme.apply(rows, u) / (1 + (d[0] == d[1])) for d, rows in weights.rows.items()}
+        table = {
+            d: self.scheme.apply(rows, u) / (1 + (d[0] == d[1])) for d, rows in weights.rows.items()
+        }
         at_home, values = u[coarse.nodes], np.zeros(len(fine.points))
 
         def task(lo: int, hi: int) -> None:
             nodes, row = fine.nodes[lo:hi], self.row[lo:hi]
             step = [*(x[nodes] - home[row] for x, home in zip(fine.points.T, self.home)), 1.0]
-            values[nodes] = at_home[row] + sum(c[row] * step[a] * step[b] for (a, b), c in table.items())
+            values[nodes] = at_home[row] + sum(
+                c[row] * step[a] * step[b] for (a, b), c in table.items()
+            )
 
         fine.each(task, len(fine.nodes), 10)
         edge = np.flatnonzero(coarse.boundary)

@@ -49,7 +49,9 @@ def _splines(layout: Layout, u: Floats, x: Floats, degree: int, wanted: tuple[in
     for power in (p for p in (4, 2, 1) if p <= degree):
         count = NODES_PER_STENCIL[layout.dim, power]
 
-        def task(lo: int, hi: int, at: np.ndarray = pending, count: int = count, power: int = power) -> np.ndarray:
+        def task(
+            lo: int, hi: int, at: np.ndarray = pending, count: int = count, power: int = power
+        ) -> np.ndarray:
             at = at[lo:hi]
             found, seen = layout.nearest(local[at], origins[at], count)
             v = layout.points[found] - local[at, None]
@@ -65,7 +67,10 @@ def gradient(layout: Layout, u: Floats, order: int) -> Floats:
     u, nodes = u[layout.order], np.arange(len(layout.order), dtype=np.intc)
     weights = accurate_weights(layout, nodes, order, gradient_of(layout.dim))
     result = np.column_stack(
-        [np.einsum("nk,nk->n", rows.weights, u[rows.columns] - u[:, None]) for rows in weights.rows.values()]
+        [
+            np.einsum("nk,nk->n", rows.weights, u[rows.columns] - u[:, None])
+            for rows in weights.rows.values()
+        ]
     )
     if not weights.usable.all():
         x = layout.cloud.points[layout.order[~weights.usable]]

@@ -27,7 +27,12 @@ class Layout:
     number of each. Rows are the interior nodes, `nodes`, or those of them that `owned` marks."""
 
     def __init__(
-        self, cloud: Cloud, backend: str, workers: int, owned: Mask | None = None, members: Ints | None = None
+        self,
+        cloud: Cloud,
+        backend: str,
+        workers: int,
+        owned: Mask | None = None,
+        members: Ints | None = None,
     ) -> None:
         """With `members`, only those nodes of the cloud take part."""
         self.cloud, self.backend, self.workers = cloud, backend, workers
@@ -37,7 +42,9 @@ class Layout:
             self.order = np.arange(len(cloud), dtype=np.intc)
             self.points = self.lattice.coordinates(from_corner=True)
         else:
-            members = np.concatenate([cloud.interior, cloud.boundary]) if members is None else members
+            members = (
+                np.concatenate([cloud.interior, cloud.boundary]) if members is None else members
+            )
             self.order = members.astype(np.intc)
             self.points = np.take(cloud.points, self.order, axis=0)
             self.points -= np.mean(extent(self.points), axis=0)
@@ -52,7 +59,11 @@ class Layout:
     def _arrange(self, size: int) -> None:
         """Halve level by level while the parts are large, so that threads can share them."""
         leaf, arrange = size // 2 if size > 8192 else 4, self.kernels.arrange
-        run(lambda span: arrange(self.points, self.order, leaf, *span), spans(len(self.order), size), self.workers)
+        run(
+            lambda span: arrange(self.points, self.order, leaf, *span),
+            spans(len(self.order), size),
+            self.workers,
+        )
         if size > 8192:
             self._arrange(leaf)
 
@@ -125,7 +136,9 @@ class Layout:
         for axis, index in enumerate(lattice.indices()):
             for target, at in ((block, index), (keys[lattice.size :], lattice.extra[:, axis])):
                 whole = at.astype(np.int64)
-                target += sum((whole >> b & 1) << k for k, (_, a, b) in enumerate(bits) if a == -axis)
+                target += sum(
+                    (whole >> b & 1) << k for k, (_, a, b) in enumerate(bits) if a == -axis
+                )
         return keys
 
     @cached_property
@@ -142,7 +155,9 @@ class Layout:
             return np.full(len(self.nodes), self.cloud_width / 2)
         distance, index = np.empty(len(self.nodes)), self.index
         self.each(
-            lambda lo, hi: self.kernels.neighbour_distance(index, self.nodes, rank, distance, lo, hi),
+            lambda lo, hi: self.kernels.neighbour_distance(
+                index, self.nodes, rank, distance, lo, hi
+            ),
             len(self.nodes),
             8 * rank,
         )
@@ -158,7 +173,9 @@ class Layout:
     def tree(self) -> Any:
         return interruptible(KDTree, self.points, balanced_tree=False)
 
-    def nearest(self, x: Floats, origins: Floats, count: int, inward: bool = False) -> tuple[Ints, Ints]:
+    def nearest(
+        self, x: Floats, origins: Floats, count: int, inward: bool = False
+    ) -> tuple[Ints, Ints]:
         """The `count` nodes nearest to each x that can be seen from `origins`, and how many of
         them there are. The x are in the layout's coordinates, and the origins in the cloud's.
         If `inward`, only the first may be a boundary node."""

@@ -19,7 +19,9 @@ def inward_rows(layout: Layout, nodes: Ints, outward: Floats) -> Rows:
     layout.tree  # noqa: B018  (build it once, before the threads ask)
     for count in 8 * dim**2 * 4 ** np.arange(4):
 
-        def task(lo: int, hi: int, count: int = count, pending: Ints = pending) -> tuple[Ints, Rows]:
+        def task(
+            lo: int, hi: int, count: int = count, pending: Ints = pending
+        ) -> tuple[Ints, Rows]:
             rows = pending[lo:hi]
             found, seen, v = layout.around(nodes[rows], count)
             v[np.arange(count) >= seen[:, None]] = 0

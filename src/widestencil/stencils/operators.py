@@ -147,7 +147,9 @@ class MonotoneOperators(Operators):
 
     def _greatest(self, found: Extreme, kind: str, u: Floats) -> Term:
         rows = maximiser(found.rows)
-        return self._least(found if rows is found.rows else Extreme(self._scheme.apply(rows, u), rows), kind)
+        return self._least(
+            found if rows is found.rows else Extreme(self._scheme.apply(rows, u), rows), kind
+        )
 
     def _bound(self, kind: str) -> Callable[[], Floats]:
         return lambda: self._scheme.largest_diagonal(kind)
@@ -161,7 +163,11 @@ class MonotoneOperators(Operators):
         refuse_positive(self._scheme, "gradient norm")
         turned = u if sign < 0 else -u
         found = self._scheme.least_slope(getattr(self._scheme, rings), turned, turned)
-        return self._least(found, rings) if sign < 0 else self._greatest(Extreme(-found.value, found.rows), rings, u)
+        return (
+            self._least(found, rings)
+            if sign < 0
+            else self._greatest(Extreme(-found.value, found.rows), rings, u)
+        )
 
     def gradient_norm(self, u: Floats, sign: int) -> Term:
         return self._slope(u, one_of(sign, "sign", (1, -1)), "narrow")
@@ -216,7 +222,9 @@ class AccurateOperators(Operators):
     def _weights(self) -> Weights:
         kept, wanted = self._scheme.kept, [*gradient_of(self.dim), *hessian_of(self.dim), ROUGHNESS]
         if self._order not in kept:
-            kept[self._order] = accurate_weights(self._layout, self._layout.nodes, self._order, wanted)
+            kept[self._order] = accurate_weights(
+                self._layout, self._layout.nodes, self._order, wanted
+            )
         return kept[self._order]
 
     def _derivatives(self, u: Floats, wanted: list[Derivative]) -> dict[Derivative, Floats]:
@@ -257,7 +265,9 @@ class AccurateOperators(Operators):
             vectors = np.array([[-sine, cosine], [cosine, sine]]).T
         else:
             hessian = np.nan_to_num(self._hessian(values))
-            blocks = self._layout.each(lambda lo, hi: np.linalg.eigh(hessian[lo:hi])[1], len(hessian), 200)
+            blocks = self._layout.each(
+                lambda lo, hi: np.linalg.eigh(hessian[lo:hi])[1], len(hessian), 200
+            )
             vectors = np.concatenate(blocks)
         return [self._combine(values, self._along(vectors[..., k])) for k in axes]
 
@@ -271,7 +281,9 @@ class AccurateOperators(Operators):
     def _uphill(self, values: dict[Derivative, Floats]) -> tuple[Floats, Floats]:
         gradient = np.column_stack([values[d] for d in gradient_of(self.dim)])
         size = lengths(gradient)[:, None]
-        return np.where(size > 0, unit(gradient), np.eye(self.dim)[0]), np.where(size > 0, size, np.inf)
+        return np.where(size > 0, unit(gradient), np.eye(self.dim)[0]), np.where(
+            size > 0, size, np.inf
+        )
 
     def gradient_norm(self, u: Floats, sign: int) -> Term:
         values = self._derivatives(u, gradient_of(self.dim))
@@ -283,6 +295,11 @@ class AccurateOperators(Operators):
         term = self._combine(values, self._along(w))
         damping = self._damping(np.ones(1))
         # The direction turns with the gradient.
-        turn = 2 * (np.einsum("nij,nj->ni", self._hessian(values), w) - term.value[:, None] * w) / size
+        turn = (
+            2 * (np.einsum("nij,nj->ni", self._hessian(values), w) - term.value[:, None] * w) / size
+        )
         term += self._combine(self._derivatives(u, list(damping)), damping)
-        return Term(term.value, term._parts + self._combine(values, dict(zip(values, turn.T[: self.dim])))._parts)
+        return Term(
+            term.value,
+            term._parts + self._combine(values, dict(zip(values, turn.T[: self.dim])))._parts,
+        )

@@ -32,7 +32,9 @@ def positive_rows(layout: Layout, diffusion: Floats, drift: Floats) -> tuple[Row
         if count and len(pending):
             layout.tree, layout.cloud._region  # noqa: B018  (build them before the threads ask)
 
-        def task(lo: int, hi: int, count: int = count, pending: Ints = pending) -> tuple[Ints, Rows]:
+        def task(
+            lo: int, hi: int, count: int = count, pending: Ints = pending
+        ) -> tuple[Ints, Rows]:
             at = pending[lo:hi]
             given = (layout, layout.nodes[at], diffusion[at], drift[at])
             rows, found, centred[at] = _programme(*given, count) if count else _lattice(*given)
@@ -51,7 +53,10 @@ def selling(matrices: Floats) -> tuple[Floats, Ints, Mask]:
     """
     dim = matrices.shape[1]
     base = np.tile(np.vstack([np.eye(dim), -np.ones(dim)]), (len(matrices), 1, 1))
-    pairs = [(i, j, [k for k in range(dim + 1) if k not in (i, j)]) for i, j in combinations(range(dim + 1), 2)]
+    pairs = [
+        (i, j, [k for k in range(dim + 1) if k not in (i, j)])
+        for i, j in combinations(range(dim + 1), 2)
+    ]
     rounding = 1e-14 * np.einsum("nii->n", matrices)
     for _ in range(4 * LONGEST_OFFSET):
         obtuse = np.ones(len(matrices), bool)
@@ -65,14 +70,18 @@ def selling(matrices: Floats) -> tuple[Floats, Ints, Mask]:
             break
     weights = [-np.einsum("ni,nij,nj->n", base[:, i], matrices, base[:, j]) for i, j, _ in pairs]
     offsets = [
-        base[:, rest[0], ::-1] * [1, -1] if dim == 2 else np.cross(base[:, rest[0]], base[:, rest[1]])
+        base[:, rest[0], ::-1] * [1, -1]
+        if dim == 2
+        else np.cross(base[:, rest[0]], base[:, rest[1]])
         for _, _, rest in pairs
     ]
     rho = np.stack(weights, axis=1)
     return np.where(rho > rounding[:, None], rho, 0), np.stack(offsets, axis=1).astype(int), obtuse
 
 
-def _lattice(layout: Layout, nodes: Ints, diffusion: Floats, drift: Floats) -> tuple[Rows, Mask, Mask]:
+def _lattice(
+    layout: Layout, nodes: Ints, diffusion: Floats, drift: Floats
+) -> tuple[Rows, Mask, Mask]:
     lattice = layout.lattice
     assert lattice is not None
     scaled = diffusion / np.outer(lattice.step, lattice.step)

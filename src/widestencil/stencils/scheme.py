@@ -11,10 +11,10 @@ from .._rings import Rings
 from .._types import Floats, Ints
 from ..geometry.sampling import lengths
 from . import directions
-from .layout import Layout
-from .radii import Band, first_order_band
 from .cloud_rings import cloud_rings
 from .grid_rings import grid_rings
+from .layout import Layout
+from .radii import Band, first_order_band
 from .terms import Rows, Scale
 
 
@@ -65,7 +65,9 @@ class Scheme:
         if lattice is None or np.ptp(lattice.step) > 1e-9 * lattice.step.max():
             return spread
         # Frames of the ring's own vectors need no interpolation. In 2D they suffice.
-        exact = directions.frames_among(directions.ring_directions(dim, self.band.inner, self.band.outer))
+        exact = directions.frames_among(
+            directions.ring_directions(dim, self.band.inner, self.band.outer)
+        )
         return exact if dim == 2 else np.concatenate([spread, exact])
 
     def _rows(self, width: int) -> Rows:
@@ -91,7 +93,9 @@ class Scheme:
 
     def _cost(self, rings: Rings) -> float:
         size = float(rings.count[rings.ring_of[:: 1 + len(rings.nodes) // 64]].sum()) / 64
-        return max(size, 4) / (4 if self.layout.lattice and self.layout.backend == "compiled" else 1)
+        return max(size, 4) / (
+            4 if self.layout.lattice and self.layout.backend == "compiled" else 1
+        )
 
     def apply(self, rows: Rows, u: Floats, nodes: Ints | None = None) -> Floats:
         nodes = self.layout.nodes if nodes is None else nodes
@@ -109,7 +113,11 @@ class Scheme:
             low, high = (self._fixed_extreme(u, centre, sign)[0] for sign in (1, -1))
             return low, high
         rings, size, kernel = self.wide, len(self.layout.nodes), self.layout.kernels.extremes
-        values, columns, weights = np.empty((2, size)), np.empty((2, size, 4), np.intc), np.empty((2, size, 4))
+        values, columns, weights = (
+            np.empty((2, size)),
+            np.empty((2, size, 4), np.intc),
+            np.empty((2, size, 4)),
+        )
         self.layout.each(
             lambda lo, hi: kernel(rings, u, centre, values, columns, weights, lo, hi),
             size,
@@ -148,7 +156,9 @@ class Scheme:
                 v = np.take(layout.points, columns[:, 0], axis=0) - x
                 if layout.lattice and layout.dim == 2:  # symmetric rings have two entries along +w
                     share = weights[:, 1] * rings.symmetric[rings.ring_of[lo:hi]]
-                    v = weights[:, :1] * v + share[:, None] * (np.take(layout.points, columns[:, 1], axis=0) - x)
+                    v = weights[:, :1] * v + share[:, None] * (
+                        np.take(layout.points, columns[:, 1], axis=0) - x
+                    )
                 values[side][at] = extreme.value[lo:hi]
                 for target, column in zip(w[side].T, v.T / lengths(v)):
                     target[at] = column
@@ -201,7 +211,9 @@ class Scheme:
     def matrix(self, nodes: Ints, parts: list[tuple[Scale, Rows]], diagonal: Floats) -> csr_array:
         """Scaled rows, less a diagonal, as an (N, N) matrix in the cloud's numbering."""
         order, size = self.layout.order, len(self.layout.cloud)
-        values = np.hstack([-diagonal[:, None], *(np.reshape(s, (-1, 1)) * r.weights for s, r in parts)])
+        values = np.hstack(
+            [-diagonal[:, None], *(np.reshape(s, (-1, 1)) * r.weights for s, r in parts)]
+        )
         columns = np.hstack([nodes[:, None], *(rows.columns for _, rows in parts)])
         at = (np.repeat(order[nodes], columns.shape[1]), order[columns.ravel()])
         matrix = coo_array((values.ravel(), at), shape=(size, size)).tocsr()

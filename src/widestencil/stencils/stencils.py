@@ -72,7 +72,9 @@ class Stencils:
         options = check_options(cloud, scheme, radius, angular_resolution, band)
         workers = available_cores() if workers is None else whole_number(workers, "workers", 1)
         with _progress.display():
-            self._scheme = make_scheme(Layout(cloud, backend, workers), len(cloud.interior), *options)
+            self._scheme = make_scheme(
+                Layout(cloud, backend, workers), len(cloud.interior), *options
+            )
             if scheme != "positive":  # which needs rings only where it falls back
                 self._scheme.wide  # noqa: B018  (report a bad cloud now)
 
@@ -138,7 +140,10 @@ class Stencils:
     def __repr__(self) -> str:
         scheme, rings = self._scheme, self._scheme.wide
         layout, band = scheme.layout, scheme.band
-        gap, count = np.arccos(np.clip(rings.cosine, -1, 1))[rings.ring_of], rings.count[rings.ring_of]
+        gap, count = (
+            np.arccos(np.clip(rings.cosine, -1, 1))[rings.ring_of],
+            rings.count[rings.ring_of],
+        )
         unmet = layout.names(layout.nodes[rings.unmet[rings.ring_of]])
         lines = {
             "radii": f"{band.inner:.3g} to {band.outer:.3g} spacings (radius {band.radius:.3g}); "
@@ -181,7 +186,12 @@ def check_options(
 
 
 def make_scheme(
-    layout: Layout, interior: int, name: str, radius: float | None, angle: float | None, band: str | None
+    layout: Layout,
+    interior: int,
+    name: str,
+    radius: float | None,
+    angle: float | None,
+    band: str | None,
 ) -> Scheme:
     """`interior` counts the interior nodes of the whole cloud, on every rank."""
     width = half_width(layout, interior)
@@ -208,4 +218,6 @@ def as_direction(layout: Layout, w: Floats) -> Floats:
 
 
 def sample_direction(layout: Layout, w: Data) -> Floats:
-    return as_direction(layout, sample(layout.cloud, layout.order[layout.nodes], w, "w", (layout.dim,)))
+    return as_direction(
+        layout, sample(layout.cloud, layout.order[layout.nodes], w, "w", (layout.dim,))
+    )

@@ -18,18 +18,26 @@ class Store:
         self.start, self.count = np.zeros(len(origin), np.int64), np.zeros(len(origin), np.intc)
         self.cosines = np.empty((len(origin), 2))
         self.filled, self.lock = 0, threading.Lock()
-        self.offsets, self.opposite, self.facets = self._empty(int(1.3 * expected_size * len(origin)))
+        self.offsets, self.opposite, self.facets = self._empty(
+            int(1.3 * expected_size * len(origin))
+        )
 
     def _empty(self, room: int) -> list[np.ndarray]:
         facets = np.empty((2 * room if self.layout.dim == 3 else 0, 6), np.uint16)
         return [np.empty(room, np.intc), np.empty(room, np.uint16), facets]
 
     def _write(self, at: int, entries: list[np.ndarray]) -> None:
-        for target, source, first in zip((self.offsets, self.opposite, self.facets), entries, (at, at, 2 * at)):
+        for target, source, first in zip(
+            (self.offsets, self.opposite, self.facets), entries, (at, at, 2 * at)
+        ):
             target[first : first + len(source)] = source
 
     def _entries(self) -> list[np.ndarray]:
-        return [self.offsets[: self.filled], self.opposite[: self.filled], self.facets[: 2 * self.filled]]
+        return [
+            self.offsets[: self.filled],
+            self.opposite[: self.filled],
+            self.facets[: 2 * self.filled],
+        ]
 
     def put(self, rings: Ints | slice, connected: Connected) -> None:
         count, offsets, opposite, facets, self.cosines[rings] = connected

@@ -70,7 +70,9 @@ class Term:
             self._choices,
         )
 
-    def apply(self, function: Callable[[Floats], Floats], slope: Callable[[Floats], Floats]) -> "Term":
+    def apply(
+        self, function: Callable[[Floats], Floats], slope: Callable[[Floats], Floats]
+    ) -> "Term":
         """``function(self)``, given the function's derivative `slope`."""
         return self._chain(function(self.value), slope(self.value))
 
@@ -120,7 +122,11 @@ class Term:
 
     def _diagonal(self) -> Floats:
         """−∂F/∂u at the node itself."""
-        diagonal = np.zeros(len(self.value)) if self._decay is None else self._decay + np.zeros(len(self.value))
+        diagonal = (
+            np.zeros(len(self.value))
+            if self._decay is None
+            else self._decay + np.zeros(len(self.value))
+        )
         for scale, rows in self._parts:
             diagonal += scale * rows.total
         return diagonal

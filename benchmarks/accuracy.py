@@ -1,0 +1,153 @@
+"""Errors, orders and Newton steps of the schemes: python benchmarks/accuracy.py [section ...]"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from problems import PROBLEMS, ROTATING, Problem, ball, box, error, grid, jittered, rate, solve_with
+from report import ROOT, publish, table
+
+import widestencil as ws
+
+MAKERS = {"cloud": box, "grid": grid}
+
+
+def timed(
+    problem: Problem, cloud: ws.Cloud, order: int | None = None, **options: Any
+) -> tuple[float, float, ws.Solution]:
+    start = time.perf_counter()
+    solution = problem.solve(ws.Stencils(cloud, **options), order=order)
+    return time.perf_counter() - start, error(solution, problem.exact), solution
+
+
+def smooth() -> str:
+    rows = []
+    for dim, sides in ((2, (25, 50, 100)), (3, (15, 21, 29))):
+        shapes = {
+            "disc" if dim == 2 else "ball": [
+                ws.Cloud.fill(ws.Ball([0] * dim, 1), 2 / (n - 1) * (0.91 if dim == 2 else 1))
+                for n in sides
+            ],
+            "square" if dim == 2 else "cube": [grid(n, dim) for n in sides],
+        }
+        for shape, clouds in shapes.items():
+            for name in ("pucci", "monge-ampere"):
+                row = [name, shape, f"{len(clouds[-1]):,}"]
+                for order in (2, 4):
+                    errors = [PROBLEMS[name].error(cloud, order=order) for cloud in clouds]
+                    row.append(
+                        f"{errors[-1]:.1e} ({rate([1 / (n - 1) for n in sides], errors):.1f})"
+                    )
+                rows.append(row)
+    return table(["Problem", "Nodes in a", "Nodes", "Order 2", "Order 4"], rows)
+
+
+def rough() -> str:
+    rows = []
+    for name in ("envelope", "aronsson", "flat-bottom", "cap"):
+        for kind, make in MAKERS.items():
+            for side in (100, 313):
+                cloud = make(side, 2, PROBLEMS[name].low)
+                (seconds, miss, _), *filtered = (
+                    timed(PROBLEMS[name], cloud, k) for k in (None, 2, 4)
+                )
+                ratios = [
+                    f"{e / miss:.2f}, {t / seconds:.1f}, {s.accurate_fraction:.0%}"
+                    for t, e, s in filtered
+                ]
+                rows.append([name, kind, f"{len(cloud):,}", f"{miss:.1e}", *ratios])
+    return table(["Problem", "On a", "Nodes", "Monotone error", "Order 2", "Order 4"], rows)
+
+
+def positive() -> str:
+    sides, rows = (25, 50, 100), []
+    for scheme in ("barycentric", "positive"):
+        errors = [timed(ROTATING, jittered(n), scheme=scheme)[1] for n in sides]
+        rows.append(
+            [scheme, f"{errors[-1]:.1e}", f"{rate([1 / (n - 1) for n in sides], errors):.1f}"]
+        )
+    return table(["Scheme", "Error at 10,000 nodes", "Order"], rows)
+
+
+def neumann() -> str:
+    rows = []
+    for dim, sizes in ((2, (2500, 10_000, 40_000)), (3, (3000, 9000, 27_000))):
+        clouds = [ball(n, dim) for n in sizes]
+        stencils, spacings = (
+            list(map(ws.Stencils, clouds)),
+            [len(c.interior) ** (-1 / dim) for c in clouds],
+        )
+        for name in ("poisson", "pucci"):
+            row = [name, "disc" if dim == 2 else "ball"]
+            for kind in ("neumann", "mixed", "robin"):
+                errors = [solve_with(kind, name, s.cloud)[1] for s in stencils]
+                row.append(f"{errors[-1]:.1e} ({rate(spacings, errors):.2f})")
+            rows.append(row)
+    return table(["Problem", "Domain", "Neumann", "Mixed", "Robin"], rows)
+
+
+def monge_ampere() -> str:
+    rows = []
+    for dim, sides in ((2, (50, 495)), (3, (10, 29))):
+        for kind, make in MAKERS.items():
+            coarse, fine = (
+                ws.Stencils(make(n + (kind == "grid") * (5 if dim == 2 else 2), dim, 0))
+                for n in sides
+            )
+            row = [f"{dim}D {kind}", f"{len(coarse.cloud):,} → {len(fine.cloud):,}"]
+            for name in ("monge-ampere", "flat-bottom", "cap"):
+                problem = PROBLEMS[name]
+                solution = problem.solve(fine)
+                row.append(
+                    f"{problem.error(coarse):.1e} → {error(solution, problem.exact):.1e} ({solution.iterations})"
+                )
+            rows.append(row)
+    return table(["On a", "Nodes", "Exponential", "Flat bottom", "Cap"], rows)
+
+
+def draw(file: Path) -> None:
+    from matplotlib import pyplot
+
+    figure, axes = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    for ax, name, title in zip(
+        axes, ("monge-ampere", "cap"), ("Smooth: exp(|x|²/2)", "Singular: −√(2 − |x|²)")
+    ):
+        clouds = [box(n, 2, 0) for n in (20, 40, 80, 160)]
+        for order in (None, 2, 4):
+            points = [timed(PROBLEMS[name], cloud, order)[:2] for cloud in clouds]
+            ax.loglog(*zip(*points), "o-", label=f"order={order}")
+        ax.set(title=f"Monge–Ampère on a cloud. {title}", xlabel="seconds", ylabel="max error")
+    axes[0].legend()
+    figure.savefig(file, dpi=90)
+
+
+SECTIONS: dict[str, tuple[Callable[[], str], str]] = {
+    "smooth": (smooth, "schemes.md"),
+    "rough": (rough, "schemes.md"),
+    "positive": (positive, "schemes.md"),
+    "neumann": (neumann, "method.md"),
+    "monge-ampere": (monge_ampere, "equations.md"),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "sections", nargs="*", help=f"any of {', '.join(SECTIONS)}, plot; by default all"
+    )
+    parser.add_argument("--write", action="store_true", help="update the docs")
+    options = parser.parse_args()
+    warnings.filterwarnings("ignore", "order=. holds at only")
+    for name in options.sections or [*SECTIONS, "plot"]:
+        if name == "plot":
+            draw(ROOT / "docs/images/schemes.png" if options.write else Path("schemes.png"))
+        else:
+            measure, page = SECTIONS[name]
+            publish({name: measure()}, page if options.write else None)
+
+
+if __name__ == "__main__":
+    main()
