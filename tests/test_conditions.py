@@ -23,7 +23,7 @@ def test_convergence_on_a_disc_and_a_ball(kind, name, dim, sizes):
 @pytest.mark.parametrize("make", [grid, lambda n: ball(n * n)], ids=["grid", "disc"])
 @pytest.mark.parametrize(("order", "least"), [(2, 1.8), (4, 3.5)])
 def test_filtered_conditions_keep_the_order(kind, make, order, least):
-    clouds = [make(n) for n in (50, 100)]
+    clouds = [make(n) for n in (25, 50, 100)[make is grid :]]
     errors = [solve_with(kind, "poisson", cloud, order=order, tol=1e-10)[1] for cloud in clouds]
     assert rate([len(cloud.interior) ** -0.5 for cloud in clouds], errors) > least
 

@@ -22,7 +22,6 @@ NODES_PER_STENCIL = {
     (3, 2): 27,
     (3, 3): 42,
     (3, 4): 75,
-    (3, 5): 105,
 }
 # Weights this large, in units of the stencil's radius, come from a nearly singular system.
 UNSTABLE = 1e5
@@ -83,9 +82,9 @@ def accurate_weights(layout: Layout, nodes: Ints, order: int, wanted: list[Deriv
 
 
 def _on_cloud(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
-    # Degree p leaves an error of order p - 1 in the Hessian. At degree 4 in 2D it averages out to
-    # one order more; elsewhere it does not, as at a double eigenvalue.
-    return spline_rows(layout, nodes, 4 if (layout.dim, order) == (2, 4) else order + 1, wanted)
+    # Degree p leaves an error of order p - 1 in the Hessian. At degree 4 it averages out to one
+    # order more, at degree 2 it does not, and degree 5 is unstable next to the boundary.
+    return spline_rows(layout, nodes, max(order, 3), wanted)
 
 
 def spline_rows(layout: Layout, nodes: Ints, degree: int, wanted: list[Derivative]) -> Weights:
