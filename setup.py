@@ -1,6 +1,7 @@
 """Build the Cython kernels. Set WIDESTENCIL_CHECKED=1 to build them with bounds checks."""
 
 import os
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -8,6 +9,8 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("WIDESTENCIL_CHECKED") == "1"
+# One wheel serves every CPython from 3.11 on. Free-threaded builds have no stable ABI.
+STABLE = not sysconfig.get_config_var("Py_GIL_DISABLED")
 PACKAGE = "widestencil._kernels"
 BUILD = "build/checked" if CHECKED else "build/release"
 
@@ -30,6 +33,8 @@ def extension(name: str, sources: list[str]) -> Extension:
         f"{PACKAGE}.{name}",
         sources,
         include_dirs=["cython"],
+        define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE else [],
+        py_limited_api=STABLE,
         depends=["cython/vector.h", "cython/vector_loops.h"],
     )
 
@@ -53,5 +58,9 @@ setup(
         },
     ),
     cmdclass={"build_ext": BuildKernels},
-    options={"build": {"build_base": BUILD}, "build_ext": {"parallel": os.cpu_count()}},
+    options={
+        "build": {"build_base": BUILD},
+        "build_ext": {"parallel": os.cpu_count()},
+        "bdist_wheel": {"py_limited_api": "cp311"} if STABLE else {},
+    },
 )

@@ -101,9 +101,8 @@ def monge_ampere() -> str:
             for name in ("monge-ampere", "flat-bottom", "cap"):
                 problem = PROBLEMS[name]
                 solution = problem.solve(fine)
-                row.append(
-                    f"{problem.error(coarse):.1e} → {error(solution, problem.exact):.1e} ({solution.iterations})"
-                )
+                errors = f"{problem.error(coarse):.1e} → {error(solution, problem.exact):.1e}"
+                row.append(f"{errors} ({solution.iterations})")
             rows.append(row)
     return table(["On a", "Nodes", "Exponential", "Flat bottom", "Cap"], rows)
 

@@ -137,7 +137,7 @@ cdef class Matrix:
         return mixed, square
 
     def factor(self, Py_ssize_t lo, Py_ssize_t hi):
-        """The pivots d of the incomplete factorisation (D - L) D^-1 (D - U) that keeps the diagonal.
+        """The pivots of the incomplete factors (D - L) D^-1 (D - U) that keep the diagonal.
 
         It is exact on the chains that a lone lattice direction makes. Rows that are not monotone
         can make it unstable, and keep the pivot 1 of symmetric Gauss-Seidel.

@@ -136,5 +136,6 @@ except ImportError as error:
 
 
 def test_importing_loads_no_extra():
-    code = "import widestencil; print({'matplotlib', 'meshio', 'mpi4py', 'petsc4py'} & set(sys.modules))"
+    extras = {"matplotlib", "meshio", "mpi4py", "petsc4py"}
+    code = f"import widestencil; print({extras} & set(sys.modules))"
     assert python(code).strip() == "set()"

@@ -65,6 +65,11 @@ def test_plain_incompatibility_is_refused(f, g, cloud):
         ws.solve(ws.Poisson(f), cloud, ws.Neumann(g))
 
 
+def test_zero_data_are_compatible_from_any_start():
+    u = ws.solve(ws.Poisson(), ball(300), ws.Neumann(), initial=inverse_distance).u
+    np.testing.assert_allclose(u, 0, atol=1e-9)
+
+
 def test_decay_or_an_obstacle_fixes_the_constant():
     cloud = ball(500)
     np.testing.assert_allclose(ws.solve(ws.Linear(A=1, c=2, f=-6), cloud, ws.Neumann()).u, 3)

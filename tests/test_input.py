@@ -23,6 +23,11 @@ def poisson(boundary=0, **options):
     return ws.solve(ws.Poisson(), GRID, boundary, **options)
 
 
+class Meddling(ws.Equation):
+    def discretize(self, ops):
+        return lambda u: ops.eigenvalues(u[:3])[0]
+
+
 CASES = {
     "shape \\(n, 2\\)": lambda: ws.Cloud(X.ravel(), EDGE),
     "transpose": lambda: ws.Cloud(X.T, EDGE),
@@ -68,6 +73,13 @@ CASES = {
     'scheme="positive" has no': lambda: ws.solve(
         ws.Pucci(2), ws.Stencils(GRID, scheme="positive"), 0, order=2
     ),
+    "has no infinity Laplacian": lambda: ws.InfinityLaplace().evaluate(
+        0, ws.Stencils(GRID, scheme="froese")
+    ),
+    "too few orthogonal": lambda: ws.MongeAmpere(1).evaluate(
+        0, ws.Stencils(ws.Cloud.grid([(0, 1)] * 2, (5, 8)), scheme="nearest")
+    ),
+    "pass it on unchanged": lambda: ws.solve(Meddling(), GRID, 0),
     "backend must be": lambda: ws.Stencils(GRID, backend="fast"),
     "workers must be": lambda: ws.Stencils(GRID, workers=0),
     "w is zero at node 6": lambda: ws.Stencils(GRID).second(changed(X + 5, 6, 0)),

@@ -98,6 +98,15 @@ def test_euler_steps_do_not_expand():
     assert (np.diff(abs(np.subtract(*paths)).max(axis=1)) <= 1e-15).all()
 
 
+@pytest.mark.parametrize("make", [grid, box])
+def test_a_coarse_start_saves_steps_and_changes_nothing(make):
+    cloud = make(165)
+    stencils, g = ws.Stencils(cloud, radius=2), cones(cloud.points)
+    warm, cold = (ws.solve(ws.ConvexEnvelope(g), stencils, g, initial=u) for u in (None, g))
+    np.testing.assert_allclose(warm.u, cold.u, atol=1e-7)
+    assert warm.iterations < cold.iterations
+
+
 class Saturating(ws.Equation):
     """arctan(Δu) = 0, on which full Newton steps overshoot ever further."""
 

@@ -32,7 +32,7 @@ def name_nodes(nodes: Ints, noun: str = "node") -> str:
     return f"{noun}s {listed}" + (f" and {len(nodes) - 8:,} more" if len(nodes) > 8 else "")
 
 
-def require(holds: Mask, nodes: Ints, fault: str, cure: str, noun: str = "node") -> None:
+def require(holds: Mask | np.bool_, nodes: Ints, fault: str, cure: str, noun: str = "node") -> None:
     if not holds.all():
         where = name_nodes(nodes[~np.broadcast_to(holds, nodes.shape)], noun)
         raise ValueError(f"{fault} at {where}; {cure}")

@@ -80,5 +80,5 @@ class Batch:
         """Places and weights of D_ww = 2 (D_w + D_-w) / (t_p + t_m)."""
         plus, minus = self.solve(self.find(w), w), self.solve(self.find(-w), -w)
         scale = 2 / (self.reach(*plus, w) + self.reach(*minus, w))
-        places, xi = (np.concatenate(pair, axis=-1) for pair in zip(plus, minus))
-        return places, scale[..., None] * xi
+        places = np.concatenate([plus[0], minus[0]], axis=-1)
+        return places, scale[..., None] * np.concatenate([plus[1], minus[1]], axis=-1)

@@ -11,7 +11,7 @@ def non_negative(ops: Operators, data: Data, name: str) -> Floats:
     """The sampled data, with negative rounding noise set to zero."""
     values = ops.sample(data, name)
     # Data that are nothing but noise have no size of their own to be measured against.
-    noise = max(NOISE * np.median(abs(values)) if len(values) else 0, 1e-12 * values.max(initial=0))
+    noise = max(NOISE * np.median(abs(values)) if len(values) else 0, 1e-10 * values.max(initial=0))
     noise = noise if values.max(initial=0) > 1e-13 else 1e-13
     ops.require(
         values >= -noise, f"{name} is negative", f"the equation is elliptic only for {name} >= 0"

@@ -73,7 +73,8 @@ def _by_condition(boundary: Boundary, cloud: Cloud) -> list[tuple[str, Robin, In
             repr(k) for k, nodes in cloud.groups.items() if np.isin(nodes, bare).any()
         )
         raise ValueError(
-            f"boundary gives no condition at {name_nodes(cloud._names(bare))}; add one for {missing}"
+            f"boundary gives no condition at {name_nodes(cloud._names(bare))}; "
+            f"add one for {missing}"
         )
     return list(found.values())
 

@@ -48,7 +48,7 @@ class ConvexEnvelope(Obstacle):
 
 
 def on_boundary(points: Floats, g: Floats) -> tuple[Floats, Mask]:
-    """The envelope at the boundary's points; and which of them are not on its hull, and so not done.
+    """The envelope at the boundary's points; and those off its hull, which are left undone.
 
     A point on a flat face of the hull is a mean only of other points on that face.
     """

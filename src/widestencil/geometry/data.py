@@ -49,8 +49,8 @@ def sample(
     values = values.reshape(-1, *shape)
     usable = ~np.isnan(values) if infinite else np.isfinite(values)
     if not usable.all():
-        usable = usable.reshape(len(values), -1).all(axis=1)
-        require(usable, cloud._names(nodes), f"{name} is NaN or infinite", "it must be finite")
+        whole = usable.reshape(len(values), -1).all(axis=1)
+        require(whole, cloud._names(nodes), f"{name} is NaN or infinite", "it must be finite")
     return values
 
 

@@ -239,7 +239,8 @@ class Implicit(Domain):
         self._function = distance
         self._box = Box(bounds)
         self.bounds = self._box.bounds
-        x = np.random.default_rng(0).uniform(*self.bounds.T, (4096, len(self.bounds)))
+        low, high = self.bounds.T
+        x = np.random.default_rng(0).uniform(low, high, (4096, len(low)))
         step = 1e3 * self._tolerance
         rise = [self._level(x + step * e) - self._level(x - step * e) for e in np.eye(x.shape[1])]
         self._steepest = float(lengths(np.transpose(rise)).max() / (2 * step))

@@ -83,7 +83,8 @@ def _clear(domain: Domain, x: Floats, boundary: Floats, spacing: Spacing) -> Flo
 def _graded_nodes(
     domain: Domain, spacing: Spacing, boundary: Floats, seed: int, part: tuple[int, int]
 ) -> Floats:
-    low, high = np.linspace(*domain.bounds[0], part[1] + 1)[part[0] : part[0] + 2]
+    cuts = np.linspace(domain.bounds[0, 0], domain.bounds[0, 1], part[1] + 1)
+    low, high = cuts[part[0] : part[0] + 2]
 
     def wanted(x: Floats, radius: Floats) -> Mask:
         return (domain._distance(x) < radius) & (x[:, 0] > low - radius) & (x[:, 0] < high + radius)

@@ -49,8 +49,8 @@ class Lattice:
         points = np.empty((self.size + len(self.extra), len(self.shape)))
         block = points[: self.size].reshape(*self.shape, len(self.shape))
         for axis, (index, (low, high)) in enumerate(zip(self.indices(), self.bounds)):
-            ends = (0, high - low) if from_corner else (low, high)
-            ticks = np.linspace(*ends, self.whole[axis])
+            origin = low if from_corner else 0.0
+            ticks = np.linspace(low - origin, high - origin, self.whole[axis])
             block[..., axis] = ticks[index]
             points[self.size :, axis] = np.interp(self.extra[:, axis], range(len(ticks)), ticks)
         return points

@@ -136,16 +136,15 @@ class WalledRegion(Region):
         """
         simplices, beyond = triangulate(self.points)
         marked = np.isin(simplices, self.boundary)
-        inside = ~marked.all(axis=1)
+        inside = np.asarray(~marked.all(axis=1))
         reached = np.bincount(simplices[inside].ravel(), minlength=len(self.points)) > 0
         # The simplex in a convex corner has only boundary nodes, one of them in no other.
-        corner = (~reached[simplices] & self.on_hull[simplices]).any(axis=1)
+        corner = np.asarray((~reached[simplices] & self.on_hull[simplices]).any(axis=1))
         corner &= np.append(inside, False)[beyond].any(axis=1)
         inside |= corner
         inside_beyond = np.append(inside, False)[beyond]
-        wall = (marked.sum(axis=1, keepdims=True) - marked == self.points.shape[1]) & inside[
-            :, None
-        ]
+        wall = marked.sum(axis=1, keepdims=True) - marked == self.points.shape[1]
+        wall &= inside[:, None]
         wall &= ~(inside_beyond & (corner[:, None] | corner[beyond]))
         skin = _skin(self.points, simplices, wall)
 
@@ -158,7 +157,7 @@ class WalledRegion(Region):
         unclear = unclear[~self.on_hull[unclear]]
         if len(unclear):
             warn(
-                f"the domain's shape is ambiguous at boundary {name_nodes(unclear)}: interior nodes "
+                f"the domain's shape is ambiguous at boundary {name_nodes(unclear)}: other nodes "
                 "lie on all sides, so stencils may cross a slot or slit there. Pass cells=, or use "
                 "Cloud.fill or ws.read, to settle it"
             )

@@ -204,7 +204,7 @@ class Cloud:
             for k, (name, group) in enumerate(groups.items()):
                 marks[edge[serial.as_indices(group(self.points[edge]), len(edge), name)], k] = True
             marks[edge, -1] = ~marks[edge].any(axis=1)
-            used = len(groups) + bool(self._team.meet(marks[:, -1].any()).any())
+            used = len(groups) + bool(self._team.meet(float(marks[:, -1].any())).any())
             cloud._names, cloud._own = (
                 [*groups, "untagged"][:used],
                 replace(self._own, groups=marks[:, :used]),

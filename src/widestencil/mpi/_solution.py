@@ -31,7 +31,7 @@ class Solution:
         self.accurate_fraction, self.constant = local.accurate_fraction, local.constant
 
     def gather(self) -> Floats | None:
-        """On rank 0, u at every node by number (NaN at a mesh's seam copies); None on the others."""
+        """On rank 0, u at every node by number (NaN at a seam's copies); elsewhere None."""
         team = self.cloud._team
         with team.together():
             table = np.column_stack([self.cloud.numbers, self.u])
@@ -41,7 +41,7 @@ class Solution:
         return u if team.rank == 0 else None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a ``.pvtu`` file for ParaView, and beside it one ``.vtu`` piece from each rank."""
+        """Write a ``.pvtu`` file for ParaView, and beside it a ``.vtu`` piece from each rank."""
         team, local, file = self.cloud._team, self._local, Path(path)
         with team.together():
             if file.suffix.lower() != ".pvtu":
@@ -59,7 +59,10 @@ class Solution:
                     draft.write_text(_index(names), encoding="utf-8")
 
     def __repr__(self) -> str:
-        return f"Solution on a {self.cloud}: residual {self.residual:.1e} after {self.iterations} iterations"
+        return (
+            f"Solution on a {self.cloud}: "
+            f"residual {self.residual:.1e} after {self.iterations} iterations"
+        )
 
 
 def _index(pieces: list[str]) -> str:

@@ -115,7 +115,8 @@ class _Stepper:
             return replace(make_solution(layout, self.u, None), time=end)
         steps = max(1, int(np.ceil((end - self.time) / longest - 1e-9)))
         self.step, trend = (end - self.time) / steps, np.zeros(1)
-        for self.time in np.linspace(self.time, end, steps + 1)[1:].tolist():
+        for moment in np.linspace(self.time, end, steps + 1)[1:].tolist():
+            self.time = moment
             conditions = resolve(self.boundary, layout.cloud, self.time)
             if not self.system.impose(conditions):
                 self.system = System(self.system.scheme, conditions, self.system.solver.custom)

@@ -27,7 +27,7 @@ WIDTH = 4
 # The typical Hessian counts for at most this many times range / L², so that a wild iterate cannot
 # widen the filter that judges it.
 STEEPEST = 400
-# An accurate row is degenerate if its diffusion's second eigenvalue is below this share of the first.
+# A row is degenerate if its diffusion's second eigenvalue is below this share of the first.
 DEGENERATE = 0.02
 # u is rough where its fourth differences exceed these shares of its second, there and on average.
 # A jump in the Hessian passes; an infinite one does not, however fine the cloud. Nothing smooths
@@ -143,7 +143,7 @@ class Filter:
         """Add the unknowns whose accurate stencils reach a troubled one."""
         system = self.system
         for _ in range(times):
-            marked = system.moved(np.zeros(len(system.unknown)), troubled * 1.0) > 0
+            marked = system.moved(np.zeros(len(system.unknown)), troubled.astype(float)) > 0
             reached = [
                 np.any(
                     [
@@ -202,7 +202,7 @@ class Filter:
         return linear or not system.total(self.rough(state, degenerate).sum())
 
     def solve(self, u: Floats, start: Operator | None, monotone: Callable[[], State]) -> Filtered:
-        """`start` is an accurate equation for a first guess, and `monotone` solves the monotone one."""
+        """`start` is an accurate equation for a first guess. `monotone` solves the monotone one."""
         system, solver, run = self.system, self.system.solver, self.run
         accurate, fallback = self.usable, None
         if self.switches:

@@ -117,7 +117,8 @@ def _refuse_incompatible(system: System, equations: Equations, state: State) -> 
     curvature = system.mean(abs(system.g)) / (scheme.width * system.mean(layout.spacing))
     size = system.mean(abs(at_rest.terms[0].value)) + diffusion * curvature
     share = min(0.5, 1.5 * scheme.band.radius / scheme.width + 1 / scheme.band.radius**2)
-    if abs(state.constant) > share * size:
+    rounding = system.mean(state.diagonal) * (state.floor + 10 * system.least_range)
+    if abs(state.constant) > share * size + rounding:
         raise ValueError(
             "the Neumann data are incompatible with the equation: there is a solution only if "
             f"{state.constant:.3g} is added to f. Balance the boundary's flux against the source, "

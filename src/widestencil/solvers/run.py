@@ -105,8 +105,8 @@ class Run:
         )
         raise ConvergenceError(
             f"no convergence after {len(self.history) - 1} iterations: the residual is "
-            f"{state.residual:.1e}, and tol is {tol:.1e}{self._worst(state)}; {cure}, and check that "
-            "the problem has a solution. The best iterate is this error's .solution",
+            f"{state.residual:.1e}, and tol is {tol:.1e}{self._worst(state)}; {cure}, and "
+            "check that the problem has a solution. The best iterate is this error's .solution",
             self.solution(state),
         )
 

@@ -90,7 +90,7 @@ class Solution:
         return self.u[: lattice.size].reshape(lattice.shape)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a ``.vtu``, ``.xdmf`` or ``.npz`` file. An existing one is replaced whole or not at all."""
+        """Write a ``.vtu``, ``.xdmf`` or ``.npz`` file, whole or not at all."""
         fields: dict[str, Any] = {"choice": self.choice} if self.choices.shape[1] else {}
         save(Path(path), self.cloud, {"u": self.u, **fields}, self._layout.kernels)
 

@@ -107,7 +107,7 @@ class System:
     def share(self, u: Floats) -> None:
         """Bring up to date the values that other ranks own."""
 
-    def mean(self, values: Floats) -> float:
+    def mean(self, values: Floats | Mask) -> float:
         return self.total(values.sum()) / max(1.0, self.total(len(values)))
 
     @cached_property
@@ -130,7 +130,7 @@ class System:
 
         return Equations(interior, boundary)
 
-    def collect(self, interior: Floats, boundary: Floats) -> Floats:
+    def collect(self, interior: np.ndarray, boundary: np.ndarray) -> np.ndarray:
         """Values on the two sets of rows, in the order of the unknowns."""
         if not len(self.flux):
             return interior

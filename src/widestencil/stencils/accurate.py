@@ -49,7 +49,7 @@ def hessian_of(dim: int) -> list[Derivative]:
 def spline_weights(
     layout: Layout, v: Floats, seen: Ints, degree: int, wanted: list[Derivative]
 ) -> tuple[Floats, Mask]:
-    """Weights for the vectors v, shape (wanted, rows, vectors), and the rows where they are sound."""
+    """Weights for the vectors v, shape (wanted, rows, vectors); and the rows that are sound."""
     powers = [p for p in product(range(degree + 1), repeat=layout.dim) if sum(p) <= degree]
     size = np.maximum(lengths(v).max(axis=1), 1e-300)[:, None]
     weights = layout.kernels.spline_weights(

@@ -52,7 +52,7 @@ def connect(layout: Layout, band: Band, candidates: Candidates) -> Connected:
 
 
 def _spikes(layout: Layout, candidates: Candidates) -> Mask:
-    """Interior neighbours that would give the ring an almost radial edge.
+    """Interior neighbours that would give the ring a nearly radial edge.
 
     Of two such, the one farther from the node goes. This shortens the ring's perimeter.
     """

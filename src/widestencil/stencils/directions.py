@@ -32,7 +32,7 @@ def lattice_directions(step: Floats, radius: int) -> Floats:
 def ring_directions(dim: int, inner: float, outer: float) -> Floats:
     v = _half_box(dim, int(outer))
     size = np.linalg.norm(v, axis=1)
-    return unit(_distinct(v[(size > inner + 1e-9) & (size < outer - 1e-9)]) * 1.0)
+    return unit(_distinct(v[(size > inner + 1e-9) & (size < outer - 1e-9)]).astype(float))
 
 
 def frames_among(directions: Floats) -> Floats:
@@ -51,7 +51,7 @@ def spread_frames(dim: int, step: float) -> Floats:
         first = half_circle(2 * int(np.ceil(np.pi / 4 / step)), np.pi / 2)
         return np.stack([first, first[:, ::-1] * [-1, 1]], axis=1)
     # Up to the order and signs of its axes, a frame is a rotation whose Rodrigues vector r lies in
-    # the truncated cube |r_i| <= tan(pi/8), sum |r_i| <= 1. A body-centred lattice covers that best.
+    # the truncated cube |r_i| <= tan(pi/8), sum |r_i| <= 1. A body-centred lattice covers it.
     edge = np.tan(np.pi / 8)
     cells = max(1, round(2 * edge / (0.7 * step)))
     index = np.indices([2 * cells] * 3).reshape(3, -1).T - cells

@@ -11,7 +11,7 @@ from .layout import Layout
 def interpolate(layout: Layout, u: Floats, x: Floats, order: int | None) -> Floats:
     """u, which is in the cloud's order, at any points; NaN outside the domain."""
     values = np.full(len(x), np.nan)
-    inside = np.flatnonzero(layout.cloud._region.contains(layout.kernels, x)) if len(x) else []
+    inside = np.flatnonzero(len(x) and layout.cloud._region.contains(layout.kernels, x))
     if len(inside) and layout.lattice:
         values[inside] = _on_lattice(layout.lattice, u, x[inside], (order or 1) + 1)
     elif len(inside):

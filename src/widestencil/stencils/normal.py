@@ -17,7 +17,7 @@ def inward_rows(layout: Layout, nodes: Ints, outward: Floats) -> Rows:
     """D_w for w = −outward, on the simplex with the least interpolation error Σ ξ |v|²."""
     dim, parts, pending = layout.dim, [], np.arange(len(nodes))
     layout.tree  # noqa: B018  (build it once, before the threads ask)
-    for count in 8 * dim**2 * 4 ** np.arange(4):
+    for count in (8 * dim**2 * 4**k for k in range(4)):
 
         def task(
             lo: int, hi: int, count: int = count, pending: Ints = pending
@@ -31,7 +31,8 @@ def inward_rows(layout: Layout, nodes: Ints, outward: Floats) -> Rows:
             matrix = np.ascontiguousarray(v.transpose(0, 2, 1) / scale[:, None])
             xi = layout.kernels.cheapest(matrix, -outward[rows], cost + (size == 0)) / scale
             corners = np.argsort(-xi, axis=1)[:, :dim]
-            columns, xi = (np.take_along_axis(a, corners, axis=1) for a in (found, xi))
+            columns = np.take_along_axis(found, corners, axis=1)
+            xi = np.take_along_axis(xi, corners, axis=1)
             solved = xi[:, 0] > 0
             return rows[solved], Rows(columns[solved], xi[solved])
 

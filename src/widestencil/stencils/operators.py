@@ -173,6 +173,11 @@ class MonotoneOperators(Operators):
         return self._slope(u, one_of(sign, "sign", (1, -1)), "narrow")
 
     def _infinity_laplacian(self, u: Floats) -> Term:
+        if self._scheme.name in ("nearest", "froese"):
+            raise ValueError(
+                f'scheme="{self._scheme.name}" has no infinity Laplacian, which needs a ring with '
+                'an inner radius; use "barycentric"'
+            )
         return (self._slope(u, 1, "wide") + self._slope(u, -1, "wide")) / self._scheme.arm
 
     def _second(self, w: Floats) -> Operator:

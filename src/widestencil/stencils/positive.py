@@ -92,7 +92,7 @@ def _lattice(
     found &= (abs(offsets) <= room[:, None]).all(axis=(1, 2))
     # b = Σ ρ (e·A⁻¹b) e, so centred differences along the same vectors give the drift.
     lean = (offsets @ np.linalg.solve(scaled, (drift / lattice.step)[..., None]))[..., 0] / 2
-    centred = (abs(lean) <= 1).all(axis=1)
+    centred = abs(lean).max(axis=1) <= 1
     lean[~centred] = 0
     jumps = offsets @ lattice.strides
     columns = (nodes[:, None] + np.hstack([jumps, -jumps])).astype(np.intc)
@@ -126,5 +126,5 @@ def _programme(
         target[retry, :dim] = 0
         found = attempt(retry)
     used = np.argsort(-weights, axis=1)[:, : matrix.shape[1]]
-    columns, weights = (np.take_along_axis(a, used, axis=1) for a in (columns, weights))
-    return Rows(columns, weights * trace / length**2), found, centred
+    scaled = np.take_along_axis(weights, used, axis=1) * trace / length**2
+    return Rows(np.take_along_axis(columns, used, axis=1), scaled), found, centred

@@ -59,10 +59,16 @@ class Scheme:
     @cached_property
     def frames(self) -> Floats:
         dim, lattice = self.layout.dim, self.layout.lattice
+        cubic = lattice is not None and np.ptp(lattice.step) <= 1e-9 * lattice.step.max()
         if self.name == "nearest" and self.fixed_directions is not None:
+            if not cubic:
+                raise ValueError(
+                    'scheme="nearest" has too few orthogonal directions for this equation when the '
+                    'spacings differ; use "barycentric"'
+                )
             return directions.frames_among(self.fixed_directions)
         spread = directions.spread_frames(dim, (0.5 if dim == 2 else 1) / self.band.radius)
-        if lattice is None or np.ptp(lattice.step) > 1e-9 * lattice.step.max():
+        if not cubic:
             return spread
         # Frames of the ring's own vectors need no interpolation. In 2D they suffice.
         exact = directions.frames_among(
@@ -97,7 +103,15 @@ class Scheme:
             4 if self.layout.lattice and self.layout.backend == "compiled" else 1
         )
 
+    def _check(self, u: Floats) -> None:
+        """An equation of the user's own could pass anything on, and the kernels trust it."""
+        if not isinstance(u, np.ndarray) or u.shape != (len(self.layout.points),):
+            raise TypeError(
+                "operators take the u that the equation was given; pass it on unchanged"
+            )
+
     def apply(self, rows: Rows, u: Floats, nodes: Ints | None = None) -> Floats:
+        self._check(u)
         nodes = self.layout.nodes if nodes is None else nodes
         values, kernel = np.empty(len(nodes)), self.layout.kernels.differences
         self.layout.each(
@@ -112,6 +126,7 @@ class Scheme:
         if self.fixed_directions is not None:
             low, high = (self._fixed_extreme(u, centre, sign)[0] for sign in (1, -1))
             return low, high
+        self._check(u)
         rings, size, kernel = self.wide, len(self.layout.nodes), self.layout.kernels.extremes
         values, columns, weights = (
             np.empty((2, size)),
@@ -167,6 +182,7 @@ class Scheme:
         return values, w
 
     def best_frame(self, u: Floats, centre: Floats, parameters: Floats, frames: Floats) -> Floats:
+        self._check(u)
         rings, kernel = self.wide, self.layout.kernels.best_frame
         choice, frames = np.empty(len(rings.nodes), np.intc), np.ascontiguousarray(frames)
         self.layout.each(
@@ -177,6 +193,7 @@ class Scheme:
         return frames[choice]
 
     def least_slope(self, rings: Rings, u: Floats, centre: Floats) -> Extreme:
+        self._check(u)
         rows, values = self._rows(self.layout.dim), np.empty(len(rings.nodes))
         kernel = self.layout.kernels.least_slope
         self.layout.each(

@@ -66,7 +66,7 @@ class Term:
             value,
             tuple((scale * slope, rows) for scale, rows in self._parts),
             None if self._decay is None else self._decay * slope,
-            lambda: abs(slope) * bound(),
+            lambda: np.abs(slope) * bound(),
             self._choices,
         )
 
