@@ -89,7 +89,7 @@ def timings(sides: tuple[int, ...]) -> str:
             seconds = []
             for side in sides:
                 start = time.perf_counter()
-                PROBLEMS["pucci"].solve(on_grid(scheme, radius, side), method=method)
+                PROBLEMS["pucci"].solve(on_grid(scheme, radius, side), method=method, tol=1e-5)
                 seconds.append(f"{time.perf_counter() - start:.2g}")
             lines.append([f"{scheme}, r = {radius}", method, *seconds, f"{figure:.0f}"])
     return table(["Scheme", "Method", *(f"{s}²" for s in sides), "Published, 91²"], lines)

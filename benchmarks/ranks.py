@@ -52,9 +52,8 @@ def main() -> None:
     options = parser.parse_args()
     page = "clusters.md" if options.write else None
 
-    runs = np.median(
-        [[launch(n, 3, 0.0283) for n in (1, 2, 4)] for _ in range(options.repeats)], axis=0
-    )
+    timed = [[launch(n, 3, 0.0283) for n in (1, 2)] for _ in range(options.repeats)]
+    runs = np.vstack([np.median(timed, axis=0), launch(4, 3, 0.0283)])  # four only for the memory
     rows = [
         [
             str(n),

@@ -30,7 +30,7 @@ class Solver:
 
     def __init__(self, layout: Layout, free: Ints, custom: LinearSolver | None) -> None:
         self.layout, self.custom, self.keys = layout, custom, layout.keys[free]
-        self.work = 0.0
+        self.work, self.slow = 0.0, False
         self.patient = True  # False gives up early, and never factorises a large matrix
 
     def solve(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats | None:
@@ -51,9 +51,10 @@ class Solver:
         if self.layout.backend == "compiled":
             from . import multigrid
 
-            x, left, cycles = multigrid.solve(
-                jacobian, b, self.keys, self.layout.workers, rtol, limit
-            )
+            factor = 1.0 if self.slow else multigrid.OVERCORRECTION
+            effort = multigrid.Effort(rtol, limit, factor)
+            x, left, cycles = multigrid.solve(jacobian, b, self.keys, self.layout.workers, effort)
+            self.slow |= cycles > multigrid.SLOW and rtol >= 1e-2
         else:
             matrix, steps = jacobian.to_csr(), []
             x = bicgstab(

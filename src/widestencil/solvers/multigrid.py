@@ -7,7 +7,7 @@ apart the sublattices that a stencil of pure lattice directions decouples.
 import logging
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,12 +23,19 @@ log = logging.getLogger("widestencil")
 # Boxes are the smallest that hold both ends of this share of the links.
 LINKS_WITHIN = 0.4
 # Constants on aggregates overstate a smooth error's energy, so their correction falls short.
-OVERCORRECTION = 1.3
+# Along lattice lines, which show by needing more than SLOW cycles, adding to it does harm.
+OVERCORRECTION, SLOW = 1.3, 20
 # A level this much smaller than the one above is visited twice: a W-cycle of linear cost.
 SECOND_VISIT = 0.4
 DIRECT_SIZE = 100
 # A level with fewer rows is one block: threads would cost more than they gain.
 SHARED_SIZE = 50_000
+
+
+class Effort(NamedTuple):
+    rtol: float
+    limit: int  # of cycles
+    factor: float  # of the coarse corrections
 
 
 def blocks_for(size: int) -> list[tuple[int, int]]:
@@ -103,7 +110,7 @@ class Level:
         coarse.prepare()
         self.coarse_b, self.coarse_r = np.empty((2, coarse.size))
 
-    def cycle(self, b: Floats, residual: Floats | None = None) -> Floats:
+    def cycle(self, b: Floats, factor: float, residual: Floats | None = None) -> Floats:
         """One cycle for A x = b: a coarse correction, then smoothing. It starts from zero, or from
         its last result if that one's residual is given. The result is overwritten by the next."""
         if self.inverse is not None:
@@ -119,10 +126,12 @@ class Level:
                 self.share,
                 coarse_b,
             )
-            correction = coarse.cycle(coarse_b)
+            correction = coarse.cycle(coarse_b, factor)
             if coarse.inverse is None and coarse.size < SECOND_VISIT * self.size:
                 coarse.each(coarse.matrix.multiply, correction, coarse_r, coarse_b)
-                correction = coarse.cycle(coarse_b, np.subtract(coarse_b, coarse_r, out=coarse_r))
+                correction = coarse.cycle(
+                    coarse_b, factor, np.subtract(coarse_b, coarse_r, out=coarse_r)
+                )
         self.each(
             self.matrix.prolong,
             correction,
@@ -139,12 +148,12 @@ class Level:
 
 
 def solve(
-    jacobian: Jacobian, b: Floats, keys: Ints, workers: int, rtol: float, limit: int
+    jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort
 ) -> tuple[Floats, float, int]:
     """The solution, the share of the residual that is left, and the number of cycles."""
     (nodes, parts), (flux, _) = jacobian.rows
     if len(flux):
-        return _eliminating(jacobian, b, keys, workers, rtol, limit)
+        return _eliminating(jacobian, b, keys, workers, effort)
     arrays = [
         (np.broadcast_to(s, len(nodes)).astype(float, copy=False), r.columns, r.weights)
         for s, r in parts
@@ -157,11 +166,11 @@ def solve(
         jacobian.diagonal,
         np.broadcast_to(jacobian.decay, len(nodes)),
     )
-    return bicgstab(level, b, rtol, limit)
+    return bicgstab(level, b, effort)
 
 
 def _eliminating(
-    jacobian: Jacobian, b: Floats, keys: Ints, workers: int, rtol: float, limit: int
+    jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort
 ) -> tuple[Floats, float, int]:
     """Solve after eliminating the rows of Neumann and Robin conditions.
 
@@ -190,19 +199,20 @@ def _eliminating(
     )
     level.share[:] = diagonal
     x = np.empty(len(b))
-    x[inner], left, cycles = bicgstab(level, (b[inner] + outward @ own) / diagonal, rtol, limit)
+    x[inner], left, cycles = bicgstab(level, (b[inner] + outward @ own) / diagonal, effort)
     x[outer] = own + extension @ x[inner]
     return x, left, cycles
 
 
-def bicgstab(level: Level, b: Floats, rtol: float, limit: int) -> tuple[Floats, float, int]:
+def bicgstab(level: Level, b: Floats, effort: Effort) -> tuple[Floats, float, int]:
     level.prepare()
+    rtol, limit, factor = effort
     x, r, p = np.zeros(level.size), b.copy(), b.copy()
     v, t = np.empty((2, level.size))
     rho = start = square = float(np.einsum("i,i->", b, b))
     cycles = 0
     while cycles < limit and start * rtol**2 < square < 1e12 * start:
-        z = level.cycle(p)
+        z = level.cycle(p, factor)
         along = level.summed(level.matrix.multiply, z, v, b)[0]
         if along == 0 or rho == 0:
             break
@@ -211,7 +221,7 @@ def bicgstab(level: Level, b: Floats, rtol: float, limit: int) -> tuple[Floats, 
         cycles += 1
         if square <= start * rtol**2:
             break
-        z = level.cycle(r)
+        z = level.cycle(r, factor)
         mixed, size = level.summed(level.matrix.multiply, z, t, r)
         if not 0 < abs(mixed) < np.inf or not 0 < size < np.inf or mixed / size == 0:
             break

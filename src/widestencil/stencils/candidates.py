@@ -45,8 +45,8 @@ def connect(layout: Layout, band: Band, candidates: Candidates) -> Connected:
     if sizes.max() > LARGEST_RING:
         raise TooLargeError(
             f"{name_nodes(layout.names(candidates.nodes[sizes > LARGEST_RING]))} would have "
-            f"{sizes.max():,} neighbours, over the limit of {LARGEST_RING:,}; use a smaller radius, "
-            "or a boundary whose spacing is nearer the interior's"
+            f"{sizes.max():,} neighbours, over the limit of {LARGEST_RING:,}; use a smaller "
+            "radius, or a boundary whose spacing is nearer the interior's"
         )
     return layout.kernels.connect(layout.points, layout.boundary, *candidates)
 
