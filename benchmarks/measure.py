@@ -34,7 +34,8 @@ def peak_gigabytes() -> float:
 
 def in_new_process(module: str, call: str, launcher: tuple[str, ...] = (), **variables: str) -> Any:
     """What `module.call` returns. Under a launcher, only one process should return anything."""
-    code = f"import json, {module}\nif (r := {module}.{call}) is not None: print(json.dumps(r))"
+    code = f"import json, {module}\nr = {module}.{call}\n"
+    code += "if r is not None: print('result', json.dumps(r))"
     done = subprocess.run(
         [*launcher, sys.executable, "-c", code],
         cwd=Path(__file__).parent,
@@ -42,4 +43,4 @@ def in_new_process(module: str, call: str, launcher: tuple[str, ...] = (), **var
         stdout=subprocess.PIPE,
         check=True,
     )
-    return json.loads(done.stdout.splitlines()[-1])
+    return json.loads(done.stdout.partition(b"result")[2].splitlines()[0])

@@ -144,6 +144,7 @@ def main() -> None:
     write = parser.parse_args().write
     angles = np.linspace(0, np.pi / 2, 46)
     turned = rotation(91, angles)
+    draw(angles, turned, ROOT / "docs/images/paper.png" if write else Path("paper.png"))
     spread = [[name, f"{e.mean():.2g}", f"{e.std():.2g}"] for name, e in turned.items()]
     parts = {
         "errors": errors(),
@@ -152,7 +153,6 @@ def main() -> None:
         "bands": bands(),
     }
     publish(parts, "paper.md" if write else None)
-    draw(angles, turned, ROOT / "docs/images/paper.png" if write else Path("paper.png"))
 
 
 if __name__ == "__main__":

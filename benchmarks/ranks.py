@@ -45,14 +45,8 @@ def launch(ranks: int, dim: int, spacing: float, options: str = "") -> list[floa
     return in_new_process("ranks", call, launcher, PETSC_OPTIONS=options, OPENBLAS_NUM_THREADS="1")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--write", action="store_true", help="update docs/clusters.md")
-    options = parser.parse_args()
-    page = "clusters.md" if options.write else None
-
-    timed = [[launch(n, 3, 0.0283) for n in (1, 2)] for _ in range(options.repeats)]
+def scaling(repeats: int, page: str | None) -> None:
+    timed = [[launch(n, 3, 0.0283) for n in (1, 2)] for _ in range(repeats)]
     runs = np.vstack([np.median(timed, axis=0), launch(4, 3, 0.0283)])  # four only for the memory
     rows = [
         [
@@ -69,12 +63,14 @@ def main() -> None:
     header = ["Ranks", "Nodes", "Seconds", "Speed-up", "Peak GB per rank", "Of one rank's", "Error"]
     publish({"ranks": table(header, rows)}, page)
 
+
+def preconditioners(page: str | None) -> None:
     rows = [
         [
             name,
             *(
                 f"{launch(2, dim, spacing, flags)[1]:.1f}"
-                for dim, spacing in ((2, 0.004), (3, 0.045))
+                for dim, spacing in ((2, 0.008), (3, 0.08))
             ),
         ]
         for name, flags in PRECONDITIONERS.items()
@@ -82,11 +78,22 @@ def main() -> None:
     publish(
         {
             "preconditioners": table(
-                ["Preconditioner", "2D, 200,000 nodes", "3D, 50,000 nodes"], rows
+                ["Preconditioner", "2D, 50,000 nodes", "3D, 10,000 nodes"], rows
             )
         },
         page,
     )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--write", action="store_true", help="update docs/clusters.md")
+    options = parser.parse_args()
+    page = "clusters.md" if options.write else None
+
+    scaling(options.repeats, page)
+    preconditioners(page)
 
 
 if __name__ == "__main__":

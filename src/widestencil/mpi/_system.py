@@ -19,6 +19,10 @@ log = logging.getLogger("widestencil")
 
 ITERATIONS = 5000
 
+# Otherwise PETSc complains at exit of each of the program's own command-line flags.
+if not PETSc.Options().hasName("options_left"):
+    PETSc.Options().setValue("options_left", 0)
+
 
 class DistributedSystem(System):
     def __init__(self, team: Team, part: Part, conditions: Conditions) -> None:

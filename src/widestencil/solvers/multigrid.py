@@ -136,7 +136,7 @@ class Level:
             self.matrix.prolong,
             correction,
             self.group,
-            OVERCORRECTION,
+            factor,
             residual is not None,
             self.x,
         )
