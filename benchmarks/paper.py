@@ -19,6 +19,8 @@ from report import ROOT, publish, table
 import widestencil as ws
 
 SIDES = (16, 23, 32, 46, 64, 91)
+# Seconds. Euler's time grows as the square of the nodes, so a row ends after a run this long.
+PATIENCE = 5
 # Euler, Newton and their combination, on the largest grid.
 PUBLISHED_SECONDS = {
     ("barycentric", 2): (500.98, 28.86, 28.35),
@@ -86,11 +88,15 @@ def timings(sides: tuple[int, ...]) -> str:
     lines = []
     for (scheme, radius), figures in PUBLISHED_SECONDS.items():
         for method, figure in zip(("euler", "newton", "newton-euler"), figures):
-            seconds = []
+            seconds, taken = [], 0.0
             for side in sides:
+                if taken > PATIENCE:
+                    seconds.append("not run")
+                    continue
                 start = time.perf_counter()
                 PROBLEMS["pucci"].solve(on_grid(scheme, radius, side), method=method, tol=1e-5)
-                seconds.append(f"{time.perf_counter() - start:.2g}")
+                taken = time.perf_counter() - start
+                seconds.append(f"{taken:.2g}")
             lines.append([f"{scheme}, r = {radius}", method, *seconds, f"{figure:.0f}"])
     return table(["Scheme", "Method", *(f"{s}²" for s in sides), "Published, 91²"], lines)
 

@@ -48,7 +48,7 @@ def round_cloud(side, dim):
 @pytest.mark.parametrize(("order", "least"), [(2, 1.8), (4, 3.5)])
 @pytest.mark.parametrize("name", ["pucci", "monge-ampere"])
 @pytest.mark.parametrize("make", [round_cloud, grid], ids=["ball", "grid"])
-@pytest.mark.parametrize(("dim", "sides"), [(2, (20, 40, 80)), (3, (12, 23))])
+@pytest.mark.parametrize(("dim", "sides"), [(2, (20, 40, 80)), (3, (11, 24))])
 def test_orders_on_smooth_problems(order, least, name, make, dim, sides):
     sides = (15, 28) if (dim, order) == (3, 2) else sides
     errors = [PROBLEMS[name].error(make(n, dim), order=order) for n in sides]
