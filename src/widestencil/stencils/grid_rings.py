@@ -31,7 +31,7 @@ def grid_rings(layout: Layout, lattice: Lattice, band: Band) -> Rings:
     steps = steps[within(steps) & steps.any(axis=1)]
     beyond_inner = lengths(steps * lattice.step) > (band.inner + STRICT) * spacing
     jumps, extras = steps @ lattice.strides, KDTree(layout.points[lattice.size :])
-    cells, store = lengths(steps.astype(float)), Store(layout, origin, beyond_inner.sum())
+    store = Store(layout, origin, beyond_inner.sum())
 
     def task(lo: int, hi: int) -> None:
         found, nodes = [], origin[lo:hi]
@@ -40,10 +40,7 @@ def grid_rings(layout: Layout, lattice: Lattice, band: Band) -> Rings:
         for node, at, ball in zip(nodes, places, balls):
             inward = [np.minimum(s + k, n - 1 - s - k) for s, k, n in zip(steps.T, at, whole)]
             depth, near = np.min(inward, axis=0), np.array(ball, np.intp)
-            # In 3D much of a grid is near the boundary. Where that cuts one arm short, the other
-            # may be as short: the error falls by up to half.
-            cut = np.minimum(at, whole - 1 - at).min() - 1 if layout.dim == 3 else np.inf
-            regular = node + jumps[(depth == 0) | ((depth > 0) & (beyond_inner | (cells > cut)))]
+            regular = node + jumps[(depth == 0) | ((depth > 0) & beyond_inner)]
             found.append(np.append(regular, lattice.size + near[within(lattice.extra[near] - at)]))
         start = np.cumsum([0, *map(len, found)], dtype=np.int64)
         candidates = Candidates(nodes, start, np.concatenate(found).astype(np.intc))
