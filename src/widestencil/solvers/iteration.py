@@ -22,6 +22,8 @@ PATIENCE = 4
 EVALUATION_WORK = 10
 # The share of its residual that a linear solve may leave while the active rows still change.
 FORCING = 0.03
+# The nested iteration is sure to converge only if its inner problems are solved.
+NESTED_FORCING = 1e-4
 
 
 def _take(
@@ -33,14 +35,19 @@ def _take(
 
 
 def newton(
-    system: System, equations: Equations, state: State, tol: float, damping: float = 0.0
+    system: System,
+    equations: Equations,
+    state: State,
+    tol: float,
+    damping: float = 0.0,
+    forcing: float = FORCING,
 ) -> Iterator[State]:
     """Semismooth Newton. Any damping fades as the residual falls."""
     gain = 1.0
     while True:
         # Solve more exactly as the steps gain more, but never beyond the goal.
         goal = max(tol * state.unit, state.floor) / max(state.largest, 1e-300)
-        rtol = float(np.clip(max(0.1 * goal, min(FORCING, 0.1 * gain**2)), 1e-10, 0.1))
+        rtol = float(np.clip(max(0.1 * goal, min(forcing, 0.1 * gain**2)), 1e-10, 0.1))
         change = system.newton_step(state, rtol, damping)
         if change is None:
             return
@@ -71,8 +78,8 @@ def _nested(system: System, equations: Equations, state: State, tol: float) -> I
     while True:
         held = replace(equations, interior=holding(equations.interior))
         inner = system.evaluate(held, state.u, state.constant)
-        for inner in islice(newton(system, held, inner, tol), 20):  # noqa: B020
-            if inner.merit < FORCING * state.merit or inner.converged(tol):
+        for inner in islice(newton(system, held, inner, tol, forcing=NESTED_FORCING), 20):  # noqa: B020
+            if inner.merit < NESTED_FORCING * state.merit or inner.converged(tol):
                 break
             yield replace(inner, provisional=True)
         if not inner.merit < state.merit:
