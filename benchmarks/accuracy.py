@@ -12,6 +12,7 @@ from report import ROOT, publish, table
 
 import widestencil as ws
 
+ROUGH_SIDES = (313,)
 MAKERS = {"cloud": box, "grid": grid}
 
 
@@ -45,11 +46,11 @@ def smooth() -> str:
     return table(["Problem", "Nodes in a", "Nodes", "Order 2", "Order 4"], rows)
 
 
-def rough() -> str:
+def rough(names: tuple[str, ...] = ("envelope", "aronsson", "flat-bottom", "cap")) -> str:
     rows = []
-    for name in ("envelope", "aronsson", "flat-bottom", "cap"):
+    for name in names:
         for kind, make in MAKERS.items():
-            for side in (100, 313):
+            for side in ROUGH_SIDES:
                 cloud = make(side, 2, PROBLEMS[name].low)
                 (seconds, miss, _), *filtered = (
                     timed(PROBLEMS[name], cloud, k) for k in (None, 2, 4)
