@@ -21,6 +21,8 @@ cdef float STRONG = 0.3
 # A row that leaks more is solved by smoothing alone, and joins no aggregate.
 cdef float DOMINANT = 0.6
 cdef float SMALLEST_PIVOT = 0.25
+# The walks that start at each row, so that none is left without weight.
+cdef float FRESH_WALKS = 1e-3
 
 
 cdef struct Part:
@@ -211,6 +213,28 @@ cdef class Matrix:
         if eliminate(&dense[0, 0], n, 2 * n) == 0:
             return None
         return np.array(dense[:, n:])
+
+    def count_visits(self, float[::1] weight, int sweeps):
+        """Move the weights towards the invariant measure of the random walk along the links, by
+        symmetric Gauss-Seidel on the transpose. With a negative link there is no such walk."""
+        cdef Py_ssize_t i, k, size = self.count.shape[0]
+        cdef int64_t at
+        cdef int sweep
+        cdef unsigned int fold = self.mirror - 1
+        cdef float change, least = 0
+        cdef float[::1] inflow = np.full(size, FRESH_WALKS, np.float32)
+        with nogil:
+            for i in range(size):
+                for at in range(self.start[i], self.start[i] + self.count[i]):
+                    inflow[self.columns[at] & fold] += self.values[at] * weight[i]
+                    least = min(least, self.values[at])
+            for sweep in range(2 * sweeps if least == 0 else 0):
+                for k in range(size):
+                    i = size - 1 - k if sweep % 2 else k
+                    change = max(inflow[i], FRESH_WALKS) - weight[i]
+                    weight[i] = max(inflow[i], FRESH_WALKS)
+                    for at in range(self.start[i], self.start[i] + self.count[i]):
+                        inflow[self.columns[at] & fold] += self.values[at] * change
 
     def link_lengths(self, const int64_t[::1] key, Py_ssize_t stride):
         """The links' weight, by the number of bits that a box must span to hold both ends."""

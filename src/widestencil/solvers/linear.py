@@ -19,6 +19,8 @@ log = logging.getLogger("widestencil")
 LinearSolver: TypeAlias = Callable[[csr_array, Floats], Floats]
 
 CYCLES = 150
+# Once a solve takes more cycles than this for each digit, later ones get a dearer set-up.
+SLOW = 7
 # A solve that leaves more of the residual than this has failed.
 USEFUL = 0.3
 # Factors of wide stencils fill in a hundredfold, so the last resort is for small systems only.
@@ -51,10 +53,9 @@ class Solver:
         if self.layout.backend == "compiled":
             from . import multigrid
 
-            factor = 1.0 if self.slow else multigrid.OVERCORRECTION
-            effort = multigrid.Effort(rtol, limit, factor)
+            effort = multigrid.Effort(rtol, limit, weighted=self.slow)
             x, left, cycles = multigrid.solve(jacobian, b, self.keys, self.layout.workers, effort)
-            self.slow |= cycles > multigrid.SLOW and rtol >= 1e-2
+            self.slow |= cycles > SLOW * -np.log10(rtol)
         else:
             matrix, steps = jacobian.to_csr(), []
             x = bicgstab(

@@ -23,8 +23,10 @@ log = logging.getLogger("widestencil")
 # Boxes are the smallest that hold both ends of this share of the links.
 LINKS_WITHIN = 0.4
 # Constants on aggregates overstate a smooth error's energy, so their correction falls short.
-# Along lattice lines, which show by needing more than SLOW cycles, adding to it does harm.
-OVERCORRECTION, SLOW = 1.3, 20
+OVERCORRECTION = 1.3
+# An aggregate's equation should weigh its rows as often as a walk along the links visits them.
+# Equal weights will do unless rows have a single direction, whose lines gather the walks.
+VISIT_SWEEPS = 3
 # A level this much smaller than the one above is visited twice: a W-cycle of linear cost.
 SECOND_VISIT = 0.4
 DIRECT_SIZE = 100
@@ -35,7 +37,7 @@ SHARED_SIZE = 50_000
 class Effort(NamedTuple):
     rtol: float
     limit: int  # of cycles
-    factor: float  # of the coarse corrections
+    weighted: bool  # whether to count visits
 
 
 def blocks_for(size: int) -> list[tuple[int, int]]:
@@ -110,7 +112,7 @@ class Level:
         coarse.prepare()
         self.coarse_b, self.coarse_r = np.empty((2, coarse.size))
 
-    def cycle(self, b: Floats, factor: float, residual: Floats | None = None) -> Floats:
+    def cycle(self, b: Floats, residual: Floats | None = None) -> Floats:
         """One cycle for A x = b: a coarse correction, then smoothing. It starts from zero, or from
         its last result if that one's residual is given. The result is overwritten by the next."""
         if self.inverse is not None:
@@ -119,27 +121,14 @@ class Level:
         if coarse is not None:
             coarse_b, coarse_r = self.coarse_b, self.coarse_r
             coarse_b[:] = 0
-            self.each(
-                kernels.restrict,
-                b if residual is None else residual,
-                self.group,
-                self.share,
-                coarse_b,
-            )
-            correction = coarse.cycle(coarse_b, factor)
+            left = b if residual is None else residual
+            self.each(kernels.restrict, left, self.group, self.share, coarse_b)
+            correction = coarse.cycle(coarse_b)
             if coarse.inverse is None and coarse.size < SECOND_VISIT * self.size:
                 coarse.each(coarse.matrix.multiply, correction, coarse_r, coarse_b)
-                correction = coarse.cycle(
-                    coarse_b, factor, np.subtract(coarse_b, coarse_r, out=coarse_r)
-                )
-        self.each(
-            self.matrix.prolong,
-            correction,
-            self.group,
-            factor,
-            residual is not None,
-            self.x,
-        )
+                correction = coarse.cycle(coarse_b, np.subtract(coarse_b, coarse_r, out=coarse_r))
+        again = residual is not None
+        self.each(self.matrix.prolong, correction, self.group, OVERCORRECTION, again, self.x)
         self.each(self.matrix.smooth, b, self.x, self.forward, self.change)
         return self.x
 
@@ -205,14 +194,16 @@ def _eliminating(
 
 
 def bicgstab(level: Level, b: Floats, effort: Effort) -> tuple[Floats, float, int]:
+    rtol, limit, weighted = effort
+    if weighted:
+        level.matrix.count_visits(level.share, VISIT_SWEEPS)
     level.prepare()
-    rtol, limit, factor = effort
     x, r, p = np.zeros(level.size), b.copy(), b.copy()
     v, t = np.empty((2, level.size))
     rho = start = square = float(np.einsum("i,i->", b, b))
     cycles = 0
     while cycles < limit and start * rtol**2 < square < 1e12 * start:
-        z = level.cycle(p, factor)
+        z = level.cycle(p)
         along = level.summed(level.matrix.multiply, z, v, b)[0]
         if along == 0 or rho == 0:
             break
@@ -221,7 +212,7 @@ def bicgstab(level: Level, b: Floats, effort: Effort) -> tuple[Floats, float, in
         cycles += 1
         if square <= start * rtol**2:
             break
-        z = level.cycle(r, factor)
+        z = level.cycle(r)
         mixed, size = level.summed(level.matrix.multiply, z, t, r)
         if not 0 < abs(mixed) < np.inf or not 0 < size < np.inf or mixed / size == 0:
             break
