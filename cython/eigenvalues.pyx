@@ -6,17 +6,21 @@ include "cone.pxi"
 
 ctypedef void (*scan_run_t)(const double*, const double*, int, int, int, const int*,
                             const double*, const double*, double*) noexcept nogil
-ctypedef void (*scan_ring_t)(const double*, const int*, size_t, int, int, int*) noexcept nogil
+ctypedef void (*scan_circle_t)(const double*, const double*, double, const int*, const uint16_t*,
+                               size_t, double*, size_t, int*) noexcept nogil
+ctypedef void (*scan_sphere_t)(const double*, const int*, size_t, int, int*) noexcept nogil
 
 cdef extern from "vector.h":
     enum:
         RUN
         WIDEST
     scan_run_t best_scan_run "CHOOSE(scan_run)"
-    scan_ring_t best_scan_ring "CHOOSE(scan_ring)"
+    scan_circle_t best_scan_circle "CHOOSE(scan_circle)"
+    scan_sphere_t best_scan_sphere "CHOOSE(scan_sphere)"
 
 cdef scan_run_t scan_run = best_scan_run
-cdef scan_ring_t scan_ring = best_scan_ring
+cdef scan_circle_t scan_circle = best_scan_circle
+cdef scan_sphere_t scan_sphere = best_scan_sphere
 
 
 @cython.final
@@ -27,7 +31,7 @@ cdef class Search:
     cdef double[:, ::1] values
     cdef int[:, :, ::1] columns
     cdef double[:, :, ::1] weights
-    # For a node alone: the arrays that `scan_ring` takes.
+    # For a node alone: the arrays that `scan_sphere` takes.
     cdef double[:, ::1] flat
     cdef int[:, ::1] corners
     # For a run of nodes with one ring: its candidate rows, and the sectors between them.
@@ -100,51 +104,48 @@ cdef class Search:
         for k in range(4):
             offset[k] = self.ring.offsets[self.ring.first + offset[k]]
 
-    cdef void alone(self, Py_ssize_t row) noexcept nogil:
-        cdef Py_ssize_t j, k, side, size = self.ring.size, first = self.ring.first
-        cdef Py_ssize_t node = self.ring.node, dim = self.ring.dim
-        cdef int found[2]
-        cdef int simplex
-        cdef double value, centre = self.centre[node]
-        # Plain pointers spare these loops a multiplication by the stride at each access.
-        cdef const double* x = &self.ring.points[self.ring.origin[self.ring.held], 0]
-        cdef const double* u = &self.u[node]
-        cdef double x0 = x[0], y0 = x[1]
-        if dim == 2:
-            for j in range(size):
-                k = self.ring.offsets[first + j]
-                self.flat[0, j] = x[2 * k] - x0
-                self.flat[1, j] = x[2 * k + 1] - y0
-                self.flat[3, j] = u[k] - centre
-            for j in range(size):
-                self.corners[0, j] = simplex = self.opposite[first + j]
-                self.corners[1, j] = simplex + 1
-        else:
-            for j in range(size):
-                k = self.ring.offsets[first + j]
-                self.flat[0, j] = x[3 * k] - x0
-                self.flat[1, j] = x[3 * k + 1] - y0
-                self.flat[2, j] = x[3 * k + 2] - x[2]
-                self.flat[3, j] = u[k] - centre
-                simplex = self.opposite[first + j]
-                for k in range(3):
-                    self.corners[k, j] = self.ring.facets[2 * first + simplex, k]
-        # The padding also closes the circle, whose last simplex ends at place `size`.
+    cdef inline void on_sphere(self, const double* x, const double* u, double centre,
+                               int* found) noexcept nogil:
+        cdef Py_ssize_t j, k, simplex, size = self.ring.size, first = self.ring.first
+        cdef double x0 = x[0], y0 = x[1], z0 = x[2]
+        for j in range(size):
+            k = self.ring.offsets[first + j]
+            self.flat[0, j] = x[3 * k] - x0
+            self.flat[1, j] = x[3 * k + 1] - y0
+            self.flat[2, j] = x[3 * k + 2] - z0
+            self.flat[3, j] = u[k] - centre
+            simplex = 2 * first + self.opposite[first + j]
+            for k in range(3):
+                self.corners[k, j] = self.ring.facets[simplex, k]
         for j in range(size, size + WIDEST):
             for k in range(3):
                 self.flat[k, j] = self.flat[k, 0]
                 self.corners[k, j] = self.corners[k, 0]
             self.flat[3, j] = self.flat[3, 0]
-        scan_ring(&self.flat[0, 0], &self.corners[0, 0], self.flat.shape[1], <int>size, <int>dim,
-                  found)
+        scan_sphere(&self.flat[0, 0], &self.corners[0, 0], self.flat.shape[1], <int>size, found)
+
+    cdef inline void recall(self, int place) noexcept nogil:
+        """Hand the ring one of the vectors that the scan measured."""
+        cdef int axis
+        for axis in range(3):
+            self.ring.v[place, axis] = self.flat[axis, place]
+
+    cdef void alone(self, Py_ssize_t row) noexcept nogil:
+        cdef Py_ssize_t side, first = self.ring.first, node = self.ring.node
+        cdef int k
+        cdef int found[2]
+        cdef double value, centre = self.centre[node]
+        cdef const double* x = &self.ring.points[self.ring.origin[self.ring.held], 0]
+        if self.ring.dim == 2:
+            scan_circle(x, &self.u[node], centre, &self.ring.offsets[first], &self.opposite[first],
+                        self.ring.size, &self.flat[0, 0], self.flat.shape[1], found)
+        else:
+            self.on_sphere(x, &self.u[node], centre, found)
         self.ring.measured = -1
         for side in range(2):
-            for k in range(dim + 1):
-                j = found[side] if k == dim else self.corners[k, found[side]]
-                j = j if j < size else 0
-                self.ring.v[j, 0] = self.flat[0, j]
-                self.ring.v[j, 1] = self.flat[1, j]
-                self.ring.v[j, 2] = self.flat[2, j]
+            self.recall(found[side])
+            for k in range(self.ring.dim):
+                self.recall(self.ring.corner(self.opposite[first + found[side]], k))
             self.row_along(found[side], &self.columns[side, row, 0], &self.weights[side, row, 0])
             value = 0
             for k in range(4):

@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t, uint8_t
 
 import numpy as np
 
-ctypedef size_t (*within_t)(const double*, size_t, size_t, const double*, double, double,
+ctypedef size_t (*within_t)(const double*, size_t, size_t, int, const double*, double, double,
                             const int*, int*) noexcept nogil
 
 cdef extern from "vector.h":
@@ -22,40 +22,44 @@ cdef within_t within = best_within
 cdef enum:
     LEAF = 16
 
+# Where the padding of a table lies.
+cdef double DISTANT = 1e100
 
-cdef inline void swap(double[:, ::1] points, int[::1] order, Py_ssize_t i,
-                      Py_ssize_t j) noexcept nogil:
-    cdef int axis
-    for axis in range(points.shape[1]):
-        points[i, axis], points[j, axis] = points[j, axis], points[i, axis]
-    order[i], order[j] = order[j], order[i]
+
+cdef inline Py_ssize_t move_down(double* x, int* order, int dim, int axis, double pivot,
+                                 bint inclusive, Py_ssize_t lo, Py_ssize_t hi) noexcept nogil:
+    """Lomuto's partition, without branches. Return where the points below the pivot end."""
+    cdef Py_ssize_t i, k
+    cdef bint below
+    for i in range(lo, hi):
+        below = x[dim * i + axis] <= pivot if inclusive else x[dim * i + axis] < pivot
+        for k in range(dim):
+            x[dim * i + k], x[dim * lo + k] = x[dim * lo + k], x[dim * i + k]
+        order[i], order[lo] = order[lo], order[i]
+        lo += below
+    return lo
 
 
 cdef void select(double[:, ::1] points, int[::1] order, int axis, Py_ssize_t lo, Py_ssize_t hi,
                  Py_ssize_t middle) noexcept nogil:
-    """Hoare's selection: no point before `middle` lies above one after it."""
-    cdef Py_ssize_t i, j
+    """Hoare's selection: no point before `middle` lies above one from there on."""
+    cdef Py_ssize_t end
+    cdef int dim = <int>points.shape[1]
     cdef double pivot, a, b
-    hi -= 1
-    while lo < hi:
+    while lo < middle < hi:
         a = points[lo + (hi - lo) // 4, axis]
-        b = points[hi - (hi - lo) // 4, axis]
+        b = points[hi - 1 - (hi - lo) // 4, axis]
         pivot = max(min(a, b), min(max(a, b), points[middle, axis]))
-        i = lo
-        j = hi
-        while i <= j:
-            while points[i, axis] < pivot:
-                i += 1
-            while points[j, axis] > pivot:
-                j -= 1
-            if i <= j:
-                swap(points, order, i, j)
-                i += 1
-                j -= 1
-        if j < middle:
-            lo = i
-        if middle < i:
-            hi = j
+        if dim == 2:  # a constant lets the compiler unroll
+            end = move_down(&points[0, 0], &order[0], 2, axis, pivot, False, lo, hi)
+        else:
+            end = move_down(&points[0, 0], &order[0], 3, axis, pivot, False, lo, hi)
+        if end == lo:  # the pivot is the least, and all its copies are in place once they are first
+            lo = move_down(&points[0, 0], &order[0], dim, axis, pivot, True, lo, hi)
+        elif end <= middle:
+            lo = end
+        else:
+            hi = end
 
 
 cdef void divide(double[:, ::1] points, int[::1] order, Py_ssize_t leaf, Py_ssize_t lo,
@@ -85,110 +89,140 @@ def arrange(double[:, ::1] points, int[::1] order, Py_ssize_t leaf, Py_ssize_t l
         divide(points, order, leaf, lo, hi)
 
 
-def index(const double[:, ::1] points, boundary):
+def index(const double[:, ::1] points, const uint8_t[::1] boundary):
     cdef Py_ssize_t i, box, leaves = 1
     cdef int axis
     while leaves * LEAF < points.shape[0]:
         leaves *= 2
     # Box k holds boxes 2k and 2k + 1. Each is stored as its low corner and minus its high one.
-    result = np.full((2 * leaves, 2, points.shape[1]), INFINITY)
-    cdef double[:, :, ::1] boxes = result
+    cdef double[:, :, ::1] boxes = np.full((2 * leaves, 2, points.shape[1]), INFINITY)
+    cdef double[:, ::1] table = np.zeros((4, points.shape[0] + LEAF))
     with nogil:
         for i in range(points.shape[0]):
             box = leaves + i // LEAF
+            if points.shape[1] == 3:
+                table[3, i] = 1
             for axis in range(points.shape[1]):
-                boxes[box, 0, axis] = min(boxes[box, 0, axis], points[i, axis])
-                boxes[box, 1, axis] = min(boxes[box, 1, axis], -points[i, axis])
+                table[axis, i] = points[i, axis]
+                boxes[box, 0, axis] = min(points[i, axis], boxes[box, 0, axis])
+                boxes[box, 1, axis] = min(-points[i, axis], boxes[box, 1, axis])
+        for i in range(points.shape[0], table.shape[1]):
+            table[0, i] = DISTANT
         for box in range(leaves - 1, 0, -1):
             for i in range(2):
                 for axis in range(points.shape[1]):
                     boxes[box, i, axis] = min(boxes[2 * box, i, axis], boxes[2 * box + 1, i, axis])
-    return result, points, boundary
+    return boxes.base, table.base, np.arange(table.shape[1], dtype=np.intc), boundary.base
 
 
 @cython.final
 cdef class Near:
-    """The nodes within reach of one leaf."""
-    cdef const double[:, ::1] points
+    """The nodes within reach of one leaf. Tables are as `within` takes them."""
     cdef const double[:, :, ::1] boxes
+    cdef const double[:, ::1] everything
+    cdef const int[::1] numbers
     cdef const uint8_t[::1] boundary
     cdef int[::1] found, hits
-    cdef double[:, ::1] table   # as `within` takes it; the flag marks interior nodes
+    cdef double[:, ::1] table   # of those found; the flag marks interior nodes
     cdef double[::1] squares
-    cdef double low[3]
-    cdef double high[3]
+    cdef double middle[3]       # and `limit`, the squared radius of a ball that holds them
+    cdef double limit
     cdef Py_ssize_t size, leaves, dim
-    cdef bint interior_only
+    cdef bint interior_only, plain
 
     def __init__(self, tree, interior_only):
-        self.boxes, self.points, self.boundary = tree
+        self.boxes, self.everything, self.numbers, self.boundary = tree
         self.interior_only = interior_only
         self.leaves = self.boxes.shape[0] // 2
-        self.dim = self.points.shape[1]
+        self.dim = self.boxes.shape[2]
         self.reserve(1000)
 
     cdef int reserve(self, Py_ssize_t room) except -1:
         self.found, self.hits = np.zeros((2, room + LEAF + WIDEST), np.intc)
-        self.table = np.zeros((4, room + LEAF + WIDEST))
+        self.table = np.zeros((4, room + WIDEST))
         self.squares = np.empty(room)
 
+    cdef inline void place(self, Py_ssize_t node, double* x) noexcept nogil:
+        cdef int axis
+        for axis in range(3):
+            x[axis] = self.everything[axis, node]
+
+    cdef inline double square(self, Py_ssize_t node, const double* centre) noexcept nogil:
+        cdef double x = self.everything[0, node] - centre[0]
+        cdef double y = self.everything[1, node] - centre[1]
+        cdef double z = self.everything[2, node] - centre[2] if self.dim == 3 else 0
+        return x * x + y * y + z * z
+
     cdef int collect(self, Py_ssize_t leaf, double reach) except -1 nogil:
-        cdef Py_ssize_t j
-        for j in range(self.dim):
-            self.low[j] = self.boxes[self.leaves + leaf, 0, j]
-            self.high[j] = -self.boxes[self.leaves + leaf, 1, j]
+        cdef Py_ssize_t j, axis, node, size = 0, box = self.leaves + leaf
+        cdef uint8_t marked = 0
+        cdef double radius = 0
+        for axis in range(self.dim):
+            self.middle[axis] = (self.boxes[box, 0, axis] - self.boxes[box, 1, axis]) / 2
+        for node in range(leaf * LEAF, min((leaf + 1) * LEAF, self.boundary.shape[0])):
+            radius = max(self.square(node, self.middle), radius)
+        radius = 1.000001 * (sqrt(radius) + reach)
+        self.limit = radius * radius
         while True:
             self.size = 0
-            self.descend(1, reach * reach)
+            self.descend(1, box, reach * reach)
             if self.size < self.squares.shape[0]:
                 break
             with gil:
                 self.reserve(4 * self.size)
-        for j in range(self.size, self.size + WIDEST):
-            self.table[0, j] = 1e100
+        for j in range(self.size):
+            marked |= self.boundary[self.found[j]]
+        if marked and self.interior_only:
+            for j in range(self.size):
+                self.found[size] = self.found[j]
+                size += 1 - self.boundary[self.found[j]]
+            self.size, marked = size, 0
+        self.plain = self.dim == 2 and not marked
+        self.tabulate()
 
-    cdef void descend(self, Py_ssize_t box, double limit) noexcept nogil:
+    cdef void descend(self, Py_ssize_t box, Py_ssize_t own, double limit) noexcept nogil:
         cdef double gap, total = 0
-        cdef Py_ssize_t i, axis, first = (box - self.leaves) * LEAF, size = self.size
+        cdef Py_ssize_t axis, first = (box - self.leaves) * LEAF
         for axis in range(self.dim):
-            gap = max(self.boxes[box, 0, axis] - self.high[axis],
-                      self.low[axis] + self.boxes[box, 1, axis], 0.0)
+            gap = max(self.boxes[box, 0, axis] + self.boxes[own, 1, axis],
+                      self.boxes[own, 0, axis] + self.boxes[box, 1, axis], 0.0)
             total += gap * gap
-        if total > limit or size >= self.squares.shape[0]:
+        if total > limit or self.size >= self.squares.shape[0]:
             return
         if box < self.leaves:
-            self.descend(2 * box, limit)
-            self.descend(2 * box + 1, limit)
-            return
-        for i in range(first, min(first + LEAF, self.points.shape[0])):
-            self.table[0, size] = self.points[i, 0]
-            self.table[1, size] = self.points[i, 1]
-            if self.dim == 3:
-                self.table[2, size] = self.points[i, 2]
-            self.table[3, size] = 1 - self.boundary[i]
-            self.found[size] = <int>i
-            size += 1 - (self.boundary[i] & self.interior_only)
-        self.size = size
+            self.descend(2 * box, own, limit)
+            self.descend(2 * box + 1, own, limit)
+        else:
+            self.size += within(&self.everything[0, first], self.everything.shape[1], LEAF,
+                                self.dim == 2, self.middle, -1, self.limit, &self.numbers[first],
+                                &self.found[self.size])
+
+    cdef void tabulate(self) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            self.table[0, j] = self.everything[0, self.found[j]]
+            self.table[1, j] = self.everything[1, self.found[j]]
+        for j in range(0 if self.plain else self.size):
+            self.table[2, j] = self.everything[2, self.found[j]]
+            self.table[3, j] = 1 - self.boundary[self.found[j]]
+        for j in range(self.size, self.size + WIDEST):
+            self.table[0, j] = DISTANT
 
     cdef inline Py_ssize_t between(self, int node, double inner, double outer,
                                    int* out) noexcept nogil:
         cdef double centre[3]
-        centre[0] = self.points[node, 0]
-        centre[1] = self.points[node, 1]
-        centre[2] = self.points[node, 2] if self.dim == 3 else 0
-        return within(&self.table[0, 0], self.table.shape[1], self.size, centre, inner * inner,
-                      outer * outer, &self.found[0], out)
+        self.place(node, centre)
+        return within(&self.table[0, 0], self.table.shape[1], self.size, self.plain, centre,
+                      inner * inner, outer * outer, &self.found[0], out)
 
     cdef inline double ranked(self, int node, Py_ssize_t size, Py_ssize_t rank) noexcept nogil:
         """The rank-th least distance to the hits, from 0, without branching on the distances."""
-        cdef Py_ssize_t j, axis, below, above
-        cdef double pivot, value, gap
+        cdef Py_ssize_t j, below, above
+        cdef double pivot, value
+        cdef double centre[3]
+        self.place(node, centre)
         for j in range(size):
-            value = 0
-            for axis in range(self.dim):
-                gap = self.points[self.hits[j], axis] - self.points[node, axis]
-                value += gap * gap
-            self.squares[j] = value
+            self.squares[j] = self.square(self.hits[j], centre)
         while True:
             pivot = self.squares[size // 2]
             below = above = 0

@@ -1,6 +1,7 @@
 /* Run-time choice between a portable and an AVX2 build of the loops in vector_loops.h.
  * Both builds do the same operations in the same order, so they give the same bits. */
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
 
@@ -11,6 +12,12 @@
 /* The most nodes of a grid line that are scanned together, and the widest vector. */
 #define RUN 64
 #define WIDEST 4
+/* The angles that are ranked together. */
+#define BATCH 32
+/* Two adjacent numbers, for GATHER_PAIRS to part into two vectors. */
+#define PAIR(p, step, i) ((p) + (step) * (ptrdiff_t)(i))
+
+static const double lane[WIDEST] = {0, 1, 2, 3};
 
 #define NAME(name) name##_portable
 #define TARGET
@@ -20,6 +27,7 @@
 #define LOAD(p) (*(p))
 #define STORE(p, x) (*(p) = (x))
 #define GATHER(p, at) ((p)[*(at)])
+#define GATHER_PAIRS(p, step, at, x, y) (x = PAIR(p, step, *(at))[0], y = PAIR(p, step, *(at))[1])
 #define LESS(a, b) ((a) < (b))
 #define ANY(mask) (mask)
 #define PICK(mask, a, b) ((mask) ? (a) : (b))
@@ -41,6 +49,12 @@
 #define LOAD _mm256_loadu_pd
 #define STORE _mm256_storeu_pd
 #define GATHER(p, at) _mm256_set_pd((p)[(at)[3]], (p)[(at)[2]], (p)[(at)[1]], (p)[(at)[0]])
+#define GATHER_PAIRS(p, step, at, x, y)                                                      \
+    do {                                                                                     \
+        const V even = _mm256_loadu2_m128d(PAIR(p, step, (at)[2]), PAIR(p, step, (at)[0]));  \
+        const V odd = _mm256_loadu2_m128d(PAIR(p, step, (at)[3]), PAIR(p, step, (at)[1]));   \
+        x = _mm256_unpacklo_pd(even, odd), y = _mm256_unpackhi_pd(even, odd);                \
+    } while (0)
 #define LESS(a, b) _mm256_cmp_pd(a, b, _CMP_LT_OQ)
 #define ANY _mm256_movemask_pd
 #define PICK(mask, a, b) _mm256_blendv_pd(b, a, mask)

@@ -58,48 +58,11 @@ TARGET static inline void NAME(scan_run)(
     }
 }
 
-#define CROSS(out, a, b)                     \
-    out[0] = a[1] * b[2] - a[2] * b[1];      \
-    out[1] = a[2] * b[0] - a[0] * b[2];      \
-    out[2] = a[0] * b[1] - a[1] * b[0]
-#define DOT(a, b) (a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
-
-/* One node: the neighbours along which D_ww is least and greatest, by the formula of `circle_row`
- * or `sphere_row`. `ring` has rows x, y, z and rise, and `corner` the rows of the opposite simplex;
- * all are `room` long, and padded to a whole vector with copies of the first neighbour. */
-TARGET static inline void NAME(scan_ring)(
-    const double *ring, const int *corner, size_t room, int size, int dim, int *found) {
-    static const double lane[WIDEST] = {0, 1, 2, 3};
-    const double *x = ring, *y = x + room, *z = y + room, *rise = z + room;
-    const V zero = SPLAT(0.0);
-    V low = SPLAT(HUGE_VAL), high = SPLAT(-HUGE_VAL), low_at = zero, high_at = zero;
-    V label = LOAD(lane);
-    for (size_t j = 0; j < (size_t)size; j += LANES, label = label + SPLAT((double)LANES)) {
-        const int *at_a = corner + j, *at_b = at_a + room, *at_c = at_b + room;
-        V v[3], a[3], b[3], p, q, det, total, sum, square;
-        v[0] = LOAD(x + j), a[0] = GATHER(x, at_a), b[0] = GATHER(x, at_b);
-        v[1] = LOAD(y + j), a[1] = GATHER(y, at_a), b[1] = GATHER(y, at_b);
-        if (dim == 2) {
-            p = MAX(b[0] * v[1] - b[1] * v[0], zero);
-            q = MAX(v[0] * a[1] - v[1] * a[0], zero);
-            det = a[0] * b[1] - a[1] * b[0];
-            total = p + q, sum = zero, square = v[0] * v[0] + v[1] * v[1];
-        } else {
-            V c[3], n[3], r;
-            v[2] = LOAD(z + j), a[2] = GATHER(z, at_a), b[2] = GATHER(z, at_b);
-            c[0] = GATHER(x, at_c), c[1] = GATHER(y, at_c), c[2] = GATHER(z, at_c);
-            CROSS(n, b, c);
-            det = DOT(a, n), p = MAX(zero - DOT(v, n), zero);
-            CROSS(n, v, a);
-            q = MAX(DOT(c, n), zero), r = MAX(zero - DOT(b, n), zero);
-            total = p + q + r, sum = r * GATHER(rise, at_c), square = DOT(v, v);
-        }
-        sum = sum + det * LOAD(rise + j) + p * GATHER(rise, at_a) + q * GATHER(rise, at_b);
-        sum = total * sum / (det * square * (det + total));
-        KEEP(sum, sum, label);
-    }
+/* The labels of the least and the greatest over the lanes; of equal values, the first. */
+TARGET static inline void NAME(winners)(V low, V high, V low_at, V high_at, int size, int *found) {
     double best[4][WIDEST];
-    STORE(best[0], low), STORE(best[1], zero - high), STORE(best[2], low_at), STORE(best[3], high_at);
+    STORE(best[0], low), STORE(best[1], SPLAT(0.0) - high);
+    STORE(best[2], low_at), STORE(best[3], high_at);
     for (int side = 0; side < 2; side++) {
         const double *value = best[side], *at = best[side + 2];
         int k = 0;
@@ -109,35 +72,168 @@ TARGET static inline void NAME(scan_ring)(
     }
 }
 
+/* One node in 2D: the neighbours along which D_ww is least and greatest, by the formula of
+ * `circle_row`. `points` and `u` start at the node. The rows x, y and rise of `ring`, which are
+ * `room` long, are filled on the way. */
+TARGET static inline void NAME(scan_circle)(
+    const double *points, const double *u, double centre, const int *offset,
+    const uint16_t *opposite, size_t size, double *ring, size_t room, int *found) {
+    if (size < LANES) {
+        scan_circle_portable(points, u, centre, offset, opposite, size, ring, room, found);
+        return;
+    }
+    double *x = ring, *y = x + room, *rise = x + 3 * room;
+    const V zero = SPLAT(0.0), x0 = SPLAT(points[0]), y0 = SPLAT(points[1]);
+    V low = SPLAT(HUGE_VAL), high = SPLAT(-HUGE_VAL), low_at = zero, high_at = zero;
+    for (size_t next = 0; next < size; next += LANES) {
+        const size_t j = next + LANES > size ? size - LANES : next;
+        V vx, vy;
+        GATHER_PAIRS(points, 2, offset + j, vx, vy);
+        const V values = GATHER(u, offset + j);
+        STORE(x + j, vx - x0), STORE(y + j, vy - y0), STORE(rise + j, values - SPLAT(centre));
+    }
+    x[size] = x[0], y[size] = y[0], rise[size] = rise[0];
+    for (size_t next = 0; next < size; next += LANES) {
+        const size_t j = next + LANES > size ? size - LANES : next;
+        const V vx = LOAD(x + j), vy = LOAD(y + j), label = LOAD(lane) + SPLAT((double)(int)j);
+        V ax, ay, a_rise, bx, by, b_rise;
+        GATHER_PAIRS(x, 1, opposite + j, ax, bx);
+        GATHER_PAIRS(y, 1, opposite + j, ay, by);
+        GATHER_PAIRS(rise, 1, opposite + j, a_rise, b_rise);
+        const V p = MAX(bx * vy - by * vx, zero), q = MAX(vx * ay - vy * ax, zero);
+        const V det = ax * by - ay * bx, total = p + q;
+        const V sum = det * LOAD(rise + j) + p * a_rise + q * b_rise;
+        const V value = total * sum / (det * (vx * vx + vy * vy) * (det + total));
+        KEEP(value, value, label);
+    }
+    NAME(winners)(low, high, low_at, high_at, (int)size, found);
+}
+
+#define CROSS(out, a, b)                     \
+    out[0] = a[1] * b[2] - a[2] * b[1];      \
+    out[1] = a[2] * b[0] - a[0] * b[2];      \
+    out[2] = a[0] * b[1] - a[1] * b[0]
+#define DOT(a, b) (a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
+
+/* The same in 3D, by the formula of `sphere_row`. `ring` has rows x, y, z and rise, and `corner`
+ * the rows of the opposite simplex; all are `room` long, and padded to a whole vector with copies
+ * of the first neighbour. */
+TARGET static inline void NAME(scan_sphere)(
+    const double *ring, const int *corner, size_t room, int size, int *found) {
+    const double *x = ring, *y = x + room, *z = y + room, *rise = z + room;
+    const V zero = SPLAT(0.0);
+    V low = SPLAT(HUGE_VAL), high = SPLAT(-HUGE_VAL), low_at = zero, high_at = zero;
+    V label = LOAD(lane);
+    for (size_t j = 0; j < (size_t)size; j += LANES, label = label + SPLAT((double)LANES)) {
+        const int *at_a = corner + j, *at_b = at_a + room, *at_c = at_b + room;
+        V v[3], a[3], b[3], c[3], n[3];
+        v[0] = LOAD(x + j), v[1] = LOAD(y + j), v[2] = LOAD(z + j);
+        a[0] = GATHER(x, at_a), a[1] = GATHER(y, at_a), a[2] = GATHER(z, at_a);
+        b[0] = GATHER(x, at_b), b[1] = GATHER(y, at_b), b[2] = GATHER(z, at_b);
+        c[0] = GATHER(x, at_c), c[1] = GATHER(y, at_c), c[2] = GATHER(z, at_c);
+        CROSS(n, b, c);
+        const V det = DOT(a, n), p = MAX(zero - DOT(v, n), zero);
+        CROSS(n, v, a);
+        const V q = MAX(DOT(c, n), zero), r = MAX(zero - DOT(b, n), zero), total = p + q + r;
+        const V sum = r * GATHER(rise, at_c) + det * LOAD(rise + j) + p * GATHER(rise, at_a)
+                      + q * GATHER(rise, at_b);
+        const V value = total * sum / (det * DOT(v, v) * (det + total));
+        KEEP(value, value, label);
+    }
+    NAME(winners)(low, high, low_at, high_at, size, found);
+}
+
 /* Append to `out` the ids of the points whose squared distance from `centre` is below `high`, and
  * above `low` times their flag. `table` has rows x, y, z and flag, `room` long and padded to a
- * whole vector with distant points. Returns how many were appended. */
-TARGET static inline size_t NAME(within)(const double *table, size_t room, size_t size,
+ * whole vector with distant points. If `plain`, every z is 0 and every flag 1. Returns how many
+ * were appended. */
+TARGET static inline size_t NAME(within)(const double *table, size_t room, size_t size, int plain,
                                          const double *centre, double low, double high,
                                          const int *ids, int *out) {
     const V x = SPLAT(centre[0]), y = SPLAT(centre[1]), z = SPLAT(centre[2]);
     int *end = out;
     for (size_t j = 0; j < size; j += LANES) {
-        const V dx = LOAD(table + j) - x, dy = LOAD(table + room + j) - y;
-        const V dz = LOAD(table + 2 * room + j) - z, square = dx * dx + dy * dy + dz * dz;
-        const V least = SPLAT(low) * LOAD(table + 3 * room + j);
+        const V dx = x - LOAD(table + j), dy = y - LOAD(table + room + j);
+        V square = dx * dx + dy * dy, least = SPLAT(low);
+        if (!plain) {
+            const V dz = z - LOAD(table + 2 * room + j);
+            square = square + dz * dz, least = least * LOAD(table + 3 * room + j);
+        }
         APPEND(end, ids + j, BOTH(LESS(square, SPLAT(high)), LESS(least, square)));
     }
     return (size_t)(end - out);
 }
 
-/* Make unit vectors of rows x and y of a padded table. Row 2 gets their inverse lengths, and row 3
- * a number that rises with the angle from 0 to 4, by 2 over any half turn. */
-TARGET static inline void NAME(polar)(double *table, size_t room, size_t size) {
-    const V zero = SPLAT(0.0), one = SPLAT(1.0);
-    for (size_t j = 0; j < size; j += LANES) {
-        const V x = LOAD(table + j), y = LOAD(table + room + j), scale = one / SQRT(x * x + y * y);
-        const V turn = one - x / (MAX(x, zero - x) + MAX(y, zero - y));
-        STORE(table + j, x * scale);
-        STORE(table + room + j, y * scale);
-        STORE(table + 2 * room + j, scale);
-        STORE(table + 3 * room + j, SPLAT(2.0) + PICK(LESS(y, zero), zero - turn, turn));
+/* The angles at which some points lie from a centre, in quarter turns from 0 to 4, and to scale
+ * within 6%: atan z is taken as z (pi / 4 + 0.27 (1 - |z|)). Opposite points differ by 2. */
+TARGET static inline void NAME(turns)(const double *points, const int *ids, size_t size,
+                                      const double *centre, double *out) {
+    if (size < LANES) {
+        turns_portable(points, ids, size, centre, out);
+        return;
     }
+    const V zero = SPLAT(0.0), two = SPLAT(2.0), x0 = SPLAT(centre[0]), y0 = SPLAT(centre[1]);
+    for (size_t next = 0; next < size; next += LANES) {
+        const size_t j = next + LANES > size ? size - LANES : next;
+        V x, y;
+        GATHER_PAIRS(points, 2, ids + j, x, y);
+        x = x - x0, y = y - y0;
+        const V a = MAX(x, zero - x), b = MAX(y, zero - y), z = (b - a) / (b + a);
+        const V first = SPLAT(0.5) + z * (SPLAT(0.671875) - SPLAT(0.171875) * MAX(z, zero - z));
+        const V upper = PICK(LESS(x, zero), two - first, first);
+        STORE(out + j, PICK(LESS(y, zero), SPLAT(4.0) - upper, upper));
+    }
+}
+
+/* Cut the circle into 2^16 arcs. For each angle, count the angles in earlier arcs than its own, and
+ * in earlier arcs than its opposite's. That is quadratic, but has no branches and takes many angles
+ * at a time. The last three arrays have room for BATCH more. Returns whether an angle shares its
+ * arc with another, or with another's opposite: the sums of the counts then fall short. */
+TARGET static inline int NAME(rank)(const double *angle, size_t size, int16_t *arc,
+                                    uint16_t *earlier, uint16_t *across) {
+    unsigned lower = 0, total = 0;
+    for (size_t j = 0; j < size; j++) {
+        const int whole = (int)(angle[j] * 16384);
+        arc[j] = (int16_t)((whole < 65535 ? whole : 65535) - 32768);
+        lower += whole < 32768;
+    }
+    for (size_t i = 0; i < size; i += BATCH) {
+        int16_t own[2 * BATCH];
+        uint16_t count[2 * BATCH] = {0};
+        for (int k = 0; k < BATCH; k++) own[k] = arc[i + k], own[BATCH + k] = arc[i + k] ^ -32768;
+        for (size_t j = 0; j < size; j++)
+            for (int k = 0; k < 2 * BATCH; k++) count[k] += arc[j] < own[k];
+        for (int k = 0; k < BATCH; k++) earlier[i + k] = count[k];
+        for (int k = 0; k < BATCH; k++) across[i + k] = count[BATCH + k];
+    }
+    for (size_t j = 0; j < size; j++) total += earlier[j] + across[j];
+    return total != size * (size - 1) / 2 + lower * size;
+}
+
+/* Of the `size` steps in a list, find the least, and append to `out` the places of those
+ * above `share` of the greatest. Returns how many were appended. */
+TARGET static inline size_t NAME(steps)(const double *list, size_t size, double share,
+                                        const int *places, int *out, double *least) {
+    if (size < LANES) return steps_portable(list, size, share, places, out, least);
+    double lows[LANES], highs[LANES];
+    const size_t whole = size - size % LANES;
+    V low = LOAD(list + size - LANES + 1) - LOAD(list + size - LANES), high = low;
+    for (size_t j = 0; j < whole; j += LANES) {
+        const V step = LOAD(list + j + 1) - LOAD(list + j);
+        low = MIN(step, low), high = MAX(step, high);
+    }
+    STORE(lows, low), STORE(highs, high);
+    for (int k = 1; k < LANES; k++) {
+        lows[0] = lows[k] < lows[0] ? lows[k] : lows[0];
+        highs[0] = highs[k] > highs[0] ? highs[k] : highs[0];
+    }
+    *least = lows[0];
+    const double limit = share * highs[0];
+    int *end = out;
+    for (size_t j = 0; j < whole; j += LANES)
+        APPEND(end, places + j, LESS(SPLAT(limit), LOAD(list + j + 1) - LOAD(list + j)));
+    for (size_t j = whole; j < size; j++) *end = places[j], end += limit < list[j + 1] - list[j];
+    return (size_t)(end - out);
 }
 
 /* Gaussian elimination with partial pivoting on n rows of `width` numbers. The columns after
@@ -183,6 +279,7 @@ TARGET static inline double NAME(eliminate)(double *matrix, int n, int width) {
 #undef LOAD
 #undef STORE
 #undef GATHER
+#undef GATHER_PAIRS
 #undef LESS
 #undef ANY
 #undef PICK

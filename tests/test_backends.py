@@ -10,6 +10,7 @@ from clouds import box_mesh, random_cloud
 from problems import PROBLEMS, ball, grid, jittered
 
 import widestencil as ws
+from widestencil import _kernels, _reference
 
 
 def both(cloud, **options):
@@ -50,6 +51,30 @@ def test_operators_agree(equation, make):
     (value, jacobian), (twin_value, twin_jacobian) = (equation.evaluate(u, s) for s in both(cloud))
     assert_close(value, twin_value)
     assert_close(jacobian, twin_jacobian, 1e-8)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_circles_agree_on_ties_and_near_ties(seed):
+    """Lattices give collinear and opposite pairs, and noise moves them across every threshold."""
+    random = np.random.default_rng(seed)
+    points = grid(15).points + random.normal(size=(225, 2)) * [0, 1e-7, 3e-5, 1e-2][seed % 4]
+    boundary = (random.random(225) < seed / 12).astype(np.uint8)
+    nodes = np.arange(225, dtype=np.intc)
+    found = [random.permutation(np.delete(nodes, n))[: random.integers(225)] for n in nodes]
+    given = (points, boundary, nodes, np.cumsum([0, *map(len, found)]), np.concatenate(found))
+    (count, offsets, opposite, _, cosines), twin = (
+        kernels.circle.connect(*given) for kernels in (_kernels, _reference)
+    )
+    np.testing.assert_array_equal(count, twin[0])
+    np.testing.assert_allclose(cosines, twin[4], atol=1e-12)
+    assert (count == 0).any() and count.max() > 100
+    for node, end in zip(nodes[count > 0], np.cumsum(count)[count > 0]):
+        ring = slice(end - count[node], end)
+        turn = np.flatnonzero(twin[1][ring] == offsets[ring][0])[0]
+        np.testing.assert_array_equal(offsets[ring], np.roll(twin[1][ring], -turn))
+        v = (points[node + offsets[ring]] - points[node]) @ [1, 1j]
+        first, second = v[opposite[ring]], np.roll(v, -1)[opposite[ring]]
+        assert min(np.angle(-v / first).min(), np.angle(second / -v).min()) > -1e-14
 
 
 def test_symmetric_3d_rings_agree():

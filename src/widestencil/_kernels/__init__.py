@@ -1,7 +1,5 @@
 """The compiled backend. `_reference` documents these functions."""
 
-from .._rings import Connected
-from .._types import Bytes, Floats, Ints
 from . import circle, multigrid, sphere
 from .derivatives import differences, directional
 from .eigenvalues import extremes
@@ -18,7 +16,7 @@ __all__ = [
     "best_frame",
     "blocked",
     "cheapest",
-    "connect",
+    "circle",
     "differences",
     "directional",
     "extremes",
@@ -26,12 +24,6 @@ __all__ = [
     "least_slope",
     "multigrid",
     "neighbour_distance",
+    "sphere",
     "spline_weights",
 ]
-
-
-def connect(
-    points: Floats, boundary: Bytes, nodes: Ints, start: Ints, candidates: Ints
-) -> Connected:
-    rings = circle if points.shape[1] == 2 else sphere
-    return rings.connect(points, boundary, nodes, start, candidates)

@@ -16,6 +16,12 @@ def _following(row: Ints, rows: int) -> tuple[Ints, Ints]:
 def connect(
     points: Floats, boundary: Bytes, nodes: Ints, start: Ints, candidates: Ints
 ) -> Connected:
+    """Make a ring of each node's ``candidates[start[i]:start[i + 1]]``: the paper's Algorithm 1.
+
+    Returns the fields of `Rings` from `count` to `facets`, and two cosines for each node: of the
+    widest gap, and of the widest that is not between two boundary nodes. The count is 0 where
+    the candidates do not surround the node.
+    """
     row = np.repeat(np.arange(len(nodes)), np.diff(start))
     v = points[candidates] - points[nodes[row]]
     angle, length = np.arctan2(v[:, 1], v[:, 0]), np.hypot(*v.T)

@@ -10,6 +10,7 @@ from .._types import Bytes, Floats, Ints
 def connect(
     points: Floats, boundary: Bytes, nodes: Ints, start: Ints, candidates: Ints
 ) -> Connected:
+    """As `circle.connect`."""
     count, cosines = np.zeros(len(nodes), np.intc), np.full((len(nodes), 2), -1.0)
     offsets, opposite, facets = [candidates[:0]], [np.empty(0, int)], [np.empty((0, 6), int)]
     for row, node in enumerate(nodes):

@@ -48,7 +48,8 @@ def connect(layout: Layout, band: Band, candidates: Candidates) -> Connected:
             f"{sizes.max():,} neighbours, over the limit of {LARGEST_RING:,}; use a smaller "
             "radius, or a boundary whose spacing is nearer the interior's"
         )
-    return layout.kernels.connect(layout.points, layout.boundary, *candidates)
+    rings = layout.kernels.circle if layout.dim == 2 else layout.kernels.sphere
+    return rings.connect(layout.points, layout.boundary, *candidates)
 
 
 def _spikes(layout: Layout, candidates: Candidates) -> Mask:

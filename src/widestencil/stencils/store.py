@@ -18,41 +18,38 @@ class Store:
         self.start, self.count = np.zeros(len(origin), np.int64), np.zeros(len(origin), np.intc)
         self.cosines = np.empty((len(origin), 2))
         self.filled, self.lock = 0, threading.Lock()
-        self.offsets, self.opposite, self.facets = self._empty(
-            int(1.3 * expected_size * len(origin))
-        )
+        self.entries = self._empty(int(1.3 * expected_size * len(origin)))
+        self.overflow: list[tuple[int, list[np.ndarray]]] = []
 
     def _empty(self, room: int) -> list[np.ndarray]:
+        """Offsets, opposite simplices and facets."""
         facets = np.empty((2 * room if self.layout.dim == 3 else 0, 6), np.uint16)
         return [np.empty(room, np.intc), np.empty(room, np.uint16), facets]
 
     def _write(self, at: int, entries: list[np.ndarray]) -> None:
-        for target, source, first in zip(
-            (self.offsets, self.opposite, self.facets), entries, (at, at, 2 * at)
-        ):
+        for target, source, first in zip(self.entries, entries, (at, at, 2 * at)):
             target[first : first + len(source)] = source
 
-    def _entries(self) -> list[np.ndarray]:
-        return [
-            self.offsets[: self.filled],
-            self.opposite[: self.filled],
-            self.facets[: 2 * self.filled],
-        ]
+    def _first(self, size: int) -> list[np.ndarray]:
+        return [array[:end] for array, end in zip(self.entries, (size, size, 2 * size))]
 
     def put(self, rings: Ints | slice, connected: Connected) -> None:
         count, offsets, opposite, facets, self.cosines[rings] = connected
         with self.lock:
-            at = self.filled
-            if at + len(offsets) > len(self.offsets):
-                before = self._entries()
-                self.offsets, self.opposite, self.facets = self._empty(2 * (at + len(offsets)))
-                self._write(0, before)
+            at, self.filled = self.filled, self.filled + len(offsets)
+        if at + len(offsets) <= len(self.entries[0]):
             self._write(at, [offsets, opposite, facets])
-            self.filled += len(offsets)
+        else:
+            self.overflow.append((at, [offsets.copy(), opposite.copy(), facets.copy()]))
         self.start[rings], self.count[rings] = at + np.cumsum(count) - count, count
 
     def finish(self, ring_of: Ints, outer: Floats, gap: float, froese: bool) -> Rings:
-        offsets, opposite, facets = self._entries()
+        if self.overflow:
+            self.overflow.append((0, self._first(min(at for at, _ in self.overflow))))
+            self.entries = self._empty(self.filled)
+            while self.overflow:
+                self._write(*self.overflow.pop())
+        offsets, opposite, facets = self._first(self.filled)
         return Rings(
             points=self.layout.points,
             nodes=self.layout.nodes,
