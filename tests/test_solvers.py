@@ -107,6 +107,18 @@ def test_a_coarse_start_saves_steps_and_changes_nothing(make):
     assert warm.iterations < cold.iterations
 
 
+def test_multigrid_stays_quick_on_single_lattice_lines(caplog, monkeypatch):
+    def cycles():
+        caplog.clear()
+        with caplog.at_level("DEBUG", "widestencil"):
+            PROBLEMS["envelope"].solve(ws.Stencils(grid(150), radius=2))
+        return sum(r.args[0] for r in caplog.records if r.msg.startswith("linear solve"))
+
+    weighted = cycles()
+    monkeypatch.setattr("widestencil.solvers.linear.SLOW", np.inf)
+    assert weighted < 0.7 * cycles()
+
+
 class Saturating(ws.Equation):
     """arctan(Δu) = 0, on which full Newton steps overshoot ever further."""
 

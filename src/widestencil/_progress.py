@@ -2,9 +2,12 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
+
+Result = TypeVar("Result")
 
 DELAY = 0.5  # seconds of work before a display that nobody asked for appears
 INTERVAL = 0.1
@@ -54,3 +57,15 @@ def report(text: str) -> None:
     line = _line.get()
     if isinstance(line, _Line):
         line.show(text)
+
+
+def building(
+    what: str, task: Callable[[int, int], Result], total: int
+) -> Callable[[int, int], Result]:
+    """A task over ranges of rows that reports how far it has come."""
+
+    def reporting(lo: int, hi: int) -> Result:
+        report(f"building {what}, {lo / total:.0%}")
+        return task(lo, hi)
+
+    return reporting

@@ -5,7 +5,9 @@ apart the sublattices that a stencil of pure lattice directions decouples.
 """
 
 import logging
+import operator
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -68,18 +70,21 @@ class Level:
         return first, second
 
     def prepare(self) -> None:
-        """Build the coarser levels."""
+        """Build the smoother and the coarser levels."""
         self.x = np.empty(self.size + self.matrix.mirror * (len(self.blocks) > 1))
         self.group = np.full(self.size, -1, np.intc)
         if self.size <= DIRECT_SIZE:
             self.inverse = self.matrix.invert()
             if self.inverse is not None:
                 return
-        self.forward, self.change = (
-            np.empty(self.size, np.float32),
-            np.zeros(len(self.x), np.float32),
-        )
-        self.each(self.matrix.factor)
+        self.forward = np.empty(self.size, np.float32)
+        self.change = np.zeros(len(self.x), np.float32)
+        # One block cannot be shared, but these two jobs can run side by side.
+        side_by_side = len(self.blocks) == 1 and self.size > SHARED_SIZE / 10
+        jobs = [self._coarsen, partial(self.each, self.matrix.factor)]
+        run(operator.call, jobs, self.workers if side_by_side else 1)
+
+    def _coarsen(self) -> None:
         links = np.cumsum(self.matrix.link_lengths(self.keys, self.size // 1000 | 1))
         bits = int(np.searchsorted(links, LINKS_WITHIN * links[-1]))
         for wider in (0, 1, 2, 4, 8):

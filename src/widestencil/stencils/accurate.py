@@ -6,6 +6,7 @@ from math import factorial
 
 import numpy as np
 
+from .._progress import building
 from .._types import Floats, Ints, Mask
 from ..geometry.lattice import Lattice
 from ..geometry.sampling import lengths
@@ -84,16 +85,12 @@ def accurate_weights(layout: Layout, nodes: Ints, order: int, wanted: list[Deriv
 def _on_cloud(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
     # Degree p leaves an error of order p - 1 in the Hessian. At degree 4 it averages out to one
     # order more, at degree 2 it does not, and degree 5 is unstable next to the boundary.
-    return spline_rows(layout, nodes, max(order, 3), wanted)
-
-
-def spline_rows(layout: Layout, nodes: Ints, degree: int, wanted: list[Derivative]) -> Weights:
+    degree = max(order, 3)
     count = NODES_PER_STENCIL[layout.dim, degree]
     columns = np.empty((len(nodes), count - 1), np.intc)
     weights, usable = np.empty((len(wanted), *columns.shape)), np.empty(len(nodes), bool)
     # Boundary rows that lean on each other, across a finer spacing, are unstable.
     inward = bool(layout.boundary[nodes].all())
-    layout.tree, layout.cloud._region  # noqa: B018  (build them before the threads ask)
 
     def task(lo: int, hi: int) -> None:
         found, seen, v = layout.around(nodes[lo:hi], count, inward)
@@ -101,7 +98,7 @@ def spline_rows(layout: Layout, nodes: Ints, degree: int, wanted: list[Derivativ
         # The node's own weight is implied by the others.
         columns[lo:hi], weights[:, lo:hi] = found[:, 1:], block[..., 1:]
 
-    layout.building("accurate stencils", task, len(nodes), count**2 / 2)
+    layout.searching(building("accurate stencils", task, len(nodes)), len(nodes), count**2 / 2)
     return Weights({d: Rows(columns, block) for d, block in zip(wanted, weights)}, usable)
 
 

@@ -6,6 +6,7 @@ from itertools import count
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._progress import building
 from .._rings import Rings
 from .._threads import interruptible
 from .._types import Floats, Ints
@@ -34,12 +35,11 @@ def cloud_rings(layout: Layout, band: Band) -> Rings:
         store.put(rows, connect(layout, band, Candidates(nodes[rows], *found)))
 
     for attempt in count():
-        cost = size * (2 if layout.dim == 2 else 16) * 2**attempt
-        layout.building(
-            "stencils", task, len(pending), cost * (1 if layout.cloud._region.convex else 8)
-        )
+        cost = size * (3 if layout.dim == 2 else 16) * 2**attempt
+        cost *= 1 if layout.cloud._region.convex else 8
+        layout.each(building("stencils", task, len(pending)), len(pending), cost)
         if attempt < WIDENINGS:
-            pending = pending[store.cosines[pending, 1] < np.cos(band.gap)]
+            pending = np.flatnonzero(store.cosines[:, 1] < np.cos(band.gap))
         else:
             pending = pending[store.count[pending] == 0]
         if not len(pending):

@@ -1,14 +1,20 @@
-"""A scheme on a sixteenth of the interior nodes, whose solution is a first guess for the whole."""
+"""A scheme on a sixteenth of a 2D cloud's interior, whose solution is a first guess for all."""
 
 import numpy as np
 
 from .._types import Floats
-from .accurate import gradient_of, hessian_of, spline_rows
 from .layout import Layout
 from .radii import choose_band, default_radius
 from .scheme import Scheme
 
 BITS = 4
+# The nodes to which a quadratic is fitted, and the degrees of its terms.
+FITTED = 13
+POWERS = np.array([1, 1, 2, 2, 2])
+
+
+def _monomials(x: Floats, y: Floats) -> list[Floats]:
+    return [x, y, x * x, x * y, y * y]
 
 
 class Coarse:
@@ -46,21 +52,34 @@ class Coarse:
         self.home = np.zeros((layout.dim, len(kept)))
         self.home[:, row_of_box[box[kept]]] = layout.points[layout.nodes[kept]].T
 
+    def _quadratics(self, u: Floats) -> Floats:
+        """At each coarse row, the least-squares quadratic through its value."""
+        coarse = self.scheme.layout
+        coefficients = np.empty((len(POWERS), len(coarse.nodes)))
+
+        def task(lo: int, hi: int) -> None:
+            found, _, v = coarse.around(coarse.nodes[lo:hi], FITTED)
+            size = coarse.spacing[lo:hi, None]
+            basis = np.stack(_monomials(v[..., 0] / size, v[..., 1] / size), axis=1)
+            # The ridge is for nodes whose neighbours lie on one conic.
+            gram = basis @ basis.transpose(0, 2, 1) + 1e-6 * np.eye(len(POWERS))
+            fit = np.linalg.solve(gram, basis @ (u[found] - u[found[:, :1]])[..., None])
+            coefficients[:, lo:hi] = (fit[..., 0] / size**POWERS).T
+
+        coarse.searching(task, len(coarse.nodes), 5 * FITTED)
+        return coefficients
+
     def refine(self, u: Floats) -> Floats:
-        """Extend each coarse value over its box by Taylor's quadratic."""
+        """Extend each coarse value over its box by a quadratic."""
         coarse, fine = self.scheme.layout, self.fine
-        weights = spline_rows(coarse, coarse.nodes, 2, gradient_of(fine.dim) + hessian_of(fine.dim))
-        table = {
-            d: self.scheme.apply(rows, u) / (1 + (d[0] == d[1])) for d, rows in weights.rows.items()
-        }
-        at_home, values = u[coarse.nodes], np.zeros(len(fine.points))
+        coefficients, at_home = self._quadratics(u), u[coarse.nodes]
+        values = np.zeros(len(fine.points))
 
         def task(lo: int, hi: int) -> None:
             nodes, row = fine.nodes[lo:hi], self.row[lo:hi]
-            step = [*(x[nodes] - home[row] for x, home in zip(fine.points.T, self.home)), 1.0]
-            values[nodes] = at_home[row] + sum(
-                c[row] * step[a] * step[b] for (a, b), c in table.items()
-            )
+            step = (x[nodes] - home[row] for x, home in zip(fine.points.T, self.home))
+            terms = (c[row] * monomial for c, monomial in zip(coefficients, _monomials(*step)))
+            values[nodes] = sum(terms, at_home[row])
 
         fine.each(task, len(fine.nodes), 10)
         edge = np.flatnonzero(coarse.boundary)

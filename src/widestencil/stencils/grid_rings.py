@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._progress import building
 from .._rings import Rings
 from .._types import Floats, Ints, Mask
 from ..geometry.lattice import Lattice
@@ -46,7 +47,7 @@ def grid_rings(layout: Layout, lattice: Lattice, band: Band) -> Rings:
         candidates = Candidates(nodes, start, np.concatenate(found).astype(np.intc))
         store.put(slice(lo, hi), connect(layout, band, candidates))
 
-    layout.building("stencils", task, len(origin), 4 * len(steps))
+    layout.each(building("stencils", task, len(origin)), len(origin), 4 * len(steps))
     refuse_open(layout, origin[store.count == 0])
     outer = np.broadcast_to(band.outer * spacing, len(layout.nodes))
     rings = store.finish(ring_of, outer, band.gap, band.kind == "disc")

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .. import _backend
-from .._progress import report
 from .._threads import interruptible, run, spans
 from .._types import Floats, Ints, Mask
 from ..geometry.cloud import Cloud
@@ -47,7 +46,8 @@ class Layout:
             )
             self.order = members.astype(np.intc)
             self.points = np.take(cloud.points, self.order, axis=0)
-            self.points -= np.mean(extent(self.points), axis=0)
+            for column in self.points.T:
+                column -= (column.min() + column.max()) / 2
             self._arrange(1 << (len(self.order) - 1).bit_length())
         marked = np.zeros(len(cloud), np.uint8)
         marked[cloud.boundary] = 1
@@ -78,16 +78,13 @@ class Layout:
         pieces = 2 * ((pieces + 1) // 2) if total * cost > effort / 4 else 1
         return run(lambda span: task(*span), spans(total, -(-total // pieces) or 1), self.workers)
 
-    def building(
-        self, what: str, task: Callable[[int, int], Result], total: int, cost: float
+    def searching(
+        self, task: Callable[[int, int], Result], total: int, cost: float
     ) -> list[Result]:
-        """`each`, with a progress report."""
-
-        def reported(lo: int, hi: int) -> Result:
-            report(f"building {what}, {lo / total:.0%}")
-            return task(lo, hi)
-
-        return self.each(reported, total, cost)
+        """`each`, for a task that calls `nearest`. What its threads share is built once, first."""
+        if total:
+            _ = self.tree, self.cloud._region
+        return self.each(task, total, cost)
 
     @cached_property
     def cloud_width(self) -> float:

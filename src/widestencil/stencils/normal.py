@@ -16,7 +16,6 @@ BOUNDARY_COST = 100
 def inward_rows(layout: Layout, nodes: Ints, outward: Floats) -> Rows:
     """D_w for w = −outward, on the simplex with the least interpolation error Σ ξ |v|²."""
     dim, parts, pending = layout.dim, [], np.arange(len(nodes))
-    layout.tree  # noqa: B018  (build it once, before the threads ask)
     for count in (8 * dim**2 * 4**k for k in range(4)):
 
         def task(
@@ -36,7 +35,7 @@ def inward_rows(layout: Layout, nodes: Ints, outward: Floats) -> Rows:
             solved = xi[:, 0] > 0
             return rows[solved], Rows(columns[solved], xi[solved])
 
-        fresh = layout.each(task, len(pending), 4 * count)
+        fresh = layout.searching(task, len(pending), 4 * count)
         parts += fresh
         pending = np.setdiff1d(pending, np.concatenate([pending[:0], *(part[0] for part in fresh)]))
     require(

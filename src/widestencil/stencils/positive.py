@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
+from .._progress import building
 from .._rings import SKEW
 from .._types import Floats, Ints, Mask
 from ..geometry.sampling import lengths
@@ -29,8 +30,6 @@ def positive_rows(layout: Layout, diffusion: Floats, drift: Floats) -> tuple[Row
     parts: list[tuple[Ints, Rows]] = []
     for count in (0,) * bool(layout.lattice) + NEIGHBOURS[layout.dim]:
         pending = np.flatnonzero(definite & ~done)
-        if count and len(pending):
-            layout.tree, layout.cloud._region  # noqa: B018  (build them before the threads ask)
 
         def task(
             lo: int, hi: int, count: int = count, pending: Ints = pending
@@ -41,7 +40,10 @@ def positive_rows(layout: Layout, diffusion: Floats, drift: Floats) -> tuple[Row
             done[at] = found
             return at[found], Rows(rows.columns[found], rows.weights[found])
 
-        parts += layout.building("positive stencils", task, len(pending), 30 + 6 * count)
+        reporting = building("positive stencils", task, len(pending))
+        parts += (layout.searching if count else layout.each)(
+            reporting, len(pending), 30 + 6 * count
+        )
     return stack_rows(size, layout.nodes, parts), done, centred & done
 
 
