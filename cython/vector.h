@@ -49,11 +49,12 @@ static const double lane[WIDEST] = {0, 1, 2, 3};
 #define LOAD _mm256_loadu_pd
 #define STORE _mm256_storeu_pd
 #define GATHER(p, at) _mm256_set_pd((p)[(at)[3]], (p)[(at)[2]], (p)[(at)[1]], (p)[(at)[0]])
-#define GATHER_PAIRS(p, step, at, x, y)                                                      \
-    do {                                                                                     \
-        const V even = _mm256_loadu2_m128d(PAIR(p, step, (at)[2]), PAIR(p, step, (at)[0]));  \
-        const V odd = _mm256_loadu2_m128d(PAIR(p, step, (at)[3]), PAIR(p, step, (at)[1]));   \
-        x = _mm256_unpacklo_pd(even, odd), y = _mm256_unpackhi_pd(even, odd);                \
+#define HALVES(a, b) _mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(a)), _mm_loadu_pd(b), 1)
+#define GATHER_PAIRS(p, step, at, x, y)                                        \
+    do {                                                                       \
+        const V even = HALVES(PAIR(p, step, (at)[0]), PAIR(p, step, (at)[2])); \
+        const V odd = HALVES(PAIR(p, step, (at)[1]), PAIR(p, step, (at)[3]));  \
+        x = _mm256_unpacklo_pd(even, odd), y = _mm256_unpackhi_pd(even, odd);  \
     } while (0)
 #define LESS(a, b) _mm256_cmp_pd(a, b, _CMP_LT_OQ)
 #define ANY _mm256_movemask_pd

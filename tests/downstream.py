@@ -37,7 +37,8 @@ cloud = ws.Cloud(grid.points, grid.groups, normals=grid.normals)
 
 stencils = ws.Stencils(cloud, scheme="barycentric", radius=2, band="wide", workers=1)
 matrix = stencils.first([1, 0]) + stencils.second([0, 1]) + stencils.normal()
-assert_type(stencils.eigenvalues(data).max_direction, Array)
+extremes: ws.Eigenvalues = stencils.eigenvalues(data)
+assert_type(extremes.max_direction, Array)
 ring = stencils.neighbours(int(stencils.cloud.interior[0]))
 
 equations: list[ws.Equation] = [

@@ -109,7 +109,7 @@ def test_the_filter_is_right_where_the_accurate_scheme_is_wrong(monkeypatch):
     problem = Problem(ws.Linear(A=1, b=[-drift, 0]), lambda x: np.exp(drift * (x[:, 0] - 1)))
     filtered = problem.error(cloud, order=2)
     monkeypatch.setattr(Filter, "judge", lambda self, state: (~self.usable, state.diagonal))
-    monkeypatch.setattr(Filter, "rough", lambda self, state, degenerate: ~self.usable)
+    monkeypatch.setattr(Filter, "rough", lambda self, state, degenerate=None: ~self.usable)
     assert problem.error(cloud, order=2) > 0.5 > 0.05 > filtered
 
 

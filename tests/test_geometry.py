@@ -70,6 +70,24 @@ def test_fill_repeats_for_a_seed_and_asks_only_inside():
         assert np.array_equal(first, again) and not np.array_equal(first, other)
 
 
+def test_a_polygon_with_many_edges_has_the_distance_of_its_circle():
+    angle = np.linspace(0, 2 * np.pi, 1500, endpoint=False)
+    outline = ws.Polygon(np.column_stack([np.cos(angle), np.sin(angle)]))
+    x = np.vstack([np.random.default_rng(0).uniform(-2, 2, (5000, 2)), np.zeros((50, 2))])
+    np.testing.assert_allclose(outline._distance(x), norm(x) - 1, atol=(np.pi / 1500) ** 2)
+
+
+def test_cutting_a_polygons_edges_up_changes_no_ring():
+    corners = np.array(ELL, float)
+    pieces = np.linspace(corners, np.roll(corners, -1, axis=0), 200, endpoint=False, axis=1)
+    cloud = ws.Cloud.fill(ws.Polygon(corners), 0.05)
+    fine = ws.Cloud._of_domain(ws.Polygon(pieces.reshape(-1, 2)), cloud.points, {})
+    fine._set(cloud.points, dict(cloud.groups))
+    first, second = ws.Stencils(cloud), ws.Stencils(fine)
+    for node in cloud.interior[norm(cloud.points[cloud.interior]) < 0.4]:
+        assert set(first.neighbours(node)) == set(second.neighbours(node))
+
+
 def test_grid_order_and_groups():
     cloud = ws.Cloud.grid([(0, 2), (5, 6)], (3, 4))
     np.testing.assert_allclose(cloud.points[[1, 4]], [[0, 5 + 1 / 3], [1, 5]])

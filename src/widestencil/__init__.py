@@ -18,7 +18,7 @@ from .solvers.evolve import evolve
 from .solvers.solution import ConvergenceError, Solution
 from .solvers.solve import solve
 from .stencils.operators import Operators
-from .stencils.stencils import Stencils
+from .stencils.stencils import Eigenvalues, Stencils
 from .stencils.terms import Term
 
 __version__ = "0.1.0"
@@ -31,6 +31,7 @@ __all__ = [
     "ConvexEnvelope",
     "Dirichlet",
     "Domain",
+    "Eigenvalues",
     "Eikonal",
     "Equation",
     "Implicit",

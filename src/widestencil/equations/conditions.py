@@ -8,9 +8,10 @@ import numpy as np
 
 from .._checks import name_nodes, require
 from .._types import Data, Floats, Ints, Mask
+from .._vectors import lengths
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
-from ..geometry.sampling import lengths, nearest
+from ..geometry.points import nearest
 
 
 class Robin:
@@ -109,11 +110,8 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         fluxes.append((name, condition, nodes[b != 0], a[b != 0], b[b != 0]))
 
     free = cloud.boundary[~fixed[cloud.boundary]]
-    total_a, total_g, outward = (
-        np.zeros(len(free)),
-        np.zeros(len(free)),
-        np.zeros((len(free), cloud.dim)),
-    )
+    total_a, total_g = np.zeros((2, len(free)))
+    outward = np.zeros((len(free), cloud.dim))
     shared = np.bincount(np.concatenate([flux[2] for flux in fluxes]), minlength=len(cloud)) > 1
     for name, condition, nodes, a, b in fluxes:
         open_ = ~fixed[nodes]

@@ -7,8 +7,9 @@ from scipy.sparse import csr_array
 
 from .._types import Data, Floats
 from ..geometry.cloud import Cloud
-from ..stencils.operators import MonotoneOperators, Operator, Operators
-from ..stencils.stencils import Stencils, as_stencils, sample_everywhere
+from ..stencils.monotone_operators import MonotoneOperators
+from ..stencils.operators import Operator, Operators
+from ..stencils.stencils import Stencils, as_stencils
 from ..stencils.terms import Term
 
 
@@ -29,7 +30,7 @@ class Equation(ABC):
         scheme = as_stencils(on)._scheme
         layout = scheme.layout
         operator = self.discretize(MonotoneOperators(scheme, solving=False))
-        term = as_term(operator(sample_everywhere(layout, u, "u")), len(layout.nodes))
+        term = as_term(operator(layout.sample(u, "u")), len(layout.nodes))
         jacobian = scheme.matrix(layout.nodes, list(term._parts), term._diagonal())
         values = np.zeros(len(layout.cloud))
         values[layout.order[layout.nodes]] = term.value

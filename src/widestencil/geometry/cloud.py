@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _progress
-from .._checks import name_nodes, read_only, real_array, require
+from .._checks import read_only
 from .._threads import interruptible
 from .._types import Floats, Ints, Mask
 from .cells import Skin, analyse, as_cells
 from .domains import Box, Domain
 from .fill import fill
+from .groups import as_groups, as_indices, with_rest
 from .lattice import Lattice, make_lattice
-from .points import as_points, check_spread, first_copies
+from .points import as_normals, as_points, check_spread, refuse_duplicates
 from .regions import DomainRegion, Region, WalledRegion
-from .sampling import lengths, unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,7 +87,7 @@ class Cloud:
             loose = (twin < 0).sum()
             joined = (twin != np.arange(len(x))).sum() - loose
             log.info("%d nodes are in no cell, and %d are copies on a seam", loose, joined)
-        return _with_rest(groups, np.unique(self._skin.facets))
+        return with_rest(groups, np.unique(self._skin.facets))
 
     def _set(self, points: Floats, groups: dict[str, Ints]) -> None:
         self._points, self._groups = points, groups
@@ -175,7 +175,7 @@ class Cloud:
             if not len(named[name]):
                 raise ValueError(f"group {name!r} holds no boundary node; check its selection")
         cloud = copy.copy(self)
-        cloud._groups = _with_rest(named, self._boundary)
+        cloud._groups = with_rest(named, self._boundary)
         return cloud
 
     @property
@@ -251,53 +251,3 @@ class Cloud:
         from .._plot import plot_nodes
 
         return plot_nodes(self._points, {"interior": self._interior, **self._groups}, ax)
-
-
-def as_indices(selection: ArrayLike, size: int, name: str) -> Ints:
-    array = np.asarray(selection)
-    if array.dtype == bool:
-        if array.shape != (size,):
-            raise ValueError(f"the mask {name!r} must have shape ({size},), not {array.shape}")
-        return np.flatnonzero(array)
-    if array.size and array.dtype.kind not in "iu":
-        raise TypeError(f"{name!r} must be a boolean mask or integer indices, not {array.dtype}")
-    if array.ndim > 1:
-        raise ValueError(f"the indices {name!r} must have shape (n,), not {array.shape}")
-    array = array.ravel()
-    inside = (array >= -size) & (array < size)
-    require(inside, array, f"{name!r} is out of range", f"the cloud has {size} nodes")
-    nodes = np.unique(array.astype(np.intp) % max(size, 1))
-    if len(array) == size > 2 and nodes.max() <= 1:
-        raise ValueError(f"{name!r} holds only 0 and 1; if it is a mask, convert it to bool")
-    return nodes
-
-
-def as_groups(boundary: ArrayLike | Mapping[str, ArrayLike], size: int) -> dict[str, Ints]:
-    named = boundary if isinstance(boundary, Mapping) else {"boundary": boundary}
-    return {name: as_indices(selection, size, name) for name, selection in named.items()}
-
-
-def as_normals(normals: ArrayLike, shape: tuple[int, ...], boundary: Ints) -> Floats:
-    array = real_array(normals, "normals")
-    if array.shape != shape:
-        raise ValueError(f"normals must have the points' shape {shape}, not {array.shape}")
-    size = lengths(array[boundary])
-    usable = (size > 0) & (size < np.inf)
-    require(usable, boundary, "normals are zero, NaN or infinite", "give each a direction")
-    return unit(array[boundary])
-
-
-def _with_rest(groups: dict[str, Ints], boundary: Ints) -> dict[str, Ints]:
-    rest = np.setdiff1d(boundary, np.concatenate([boundary[:0], *groups.values()]))
-    name = "untagged" if groups else "boundary"
-    return groups | {name: np.union1d(rest, groups.get(name, rest))} if len(rest) else groups
-
-
-def refuse_duplicates(points: Floats, names: Ints) -> None:
-    first = first_copies(points)
-    copies = np.flatnonzero(first != np.arange(len(points)))
-    if len(copies):
-        raise ValueError(
-            f"points has duplicates: {name_nodes(names[copies])} at the place of "
-            f"{name_nodes(names[first[copies]])}; keep one of each, or pass cells= to join a seam"
-        )

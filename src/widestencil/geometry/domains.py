@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import check_dimension, finite_array, positive_number, read_only, real_array
 from .._types import Floats, Mask
-from .sampling import Spacing, along_curve, along_segment, lengths, refine_cells, thin, unit
+from .._vectors import lengths, unit
+from .sampling import Spacing, along_curve, along_segment, refine_cells, thin
 
 # Steps of a march along a segment are at least this share of it.
 SHORTEST_STEP = 1e-3

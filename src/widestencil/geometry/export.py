@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._threads import interruptible, spans
 from .._types import Ints
@@ -44,6 +45,9 @@ def cells(cloud: Cloud, kernels: ModuleType) -> list[Ints]:
         return [found]
     # A simplex is inside if its middle is, and sees all of its corners.
     middle = cloud.points[found].mean(axis=1)
+    # In k-d order each batch is near few walls.
+    order = interruptible(KDTree, middle, balanced_tree=False).indices
+    found, middle = found[order], middle[order]
     inside = region.contains(kernels, middle)
     for lo, hi in spans(len(found), 2048):
         start = np.arange(hi - lo + 1, dtype=np.int64) * found.shape[1]

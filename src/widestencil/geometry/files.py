@@ -15,9 +15,11 @@ import numpy as np
 
 from .._threads import interruptible
 from .._types import Floats, Ints
+from .._vectors import extent
 from .cells import SHAPES
-from .cloud import Cloud, _with_rest
-from .points import FLAT, extent
+from .cloud import Cloud
+from .groups import with_rest
+from .points import FLAT
 
 log = logging.getLogger("widestencil")
 
@@ -97,7 +99,7 @@ def _to_cloud(mesh: Any) -> Cloud:
             groups[name] = nodes
         else:
             log.info("the tag %r is not on the boundary, and is left out", name)
-    cloud._groups = _with_rest(groups, cloud._boundary)
+    cloud._groups = with_rest(groups, cloud._boundary)
     return cloud
 
 

@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from .._checks import positive_number, real_array, whole_number
 from .._types import Floats, Mask
+from .._vectors import lengths, unit
 from . import sampling
 from .domains import Domain, Samples
-from .sampling import Spacing, lengths, nearest, unit
+from .points import nearest
+from .sampling import Spacing
 
 # By dimension, in spacings: the distance between boundary nodes, and from them to interior ones.
 BOUNDARY_SPACING = {2: 0.5, 3: 0.8}

@@ -6,19 +6,15 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from .._checks import check_dimension, real_array, require
+from .._checks import check_dimension, name_nodes, real_array, require
 from .._threads import interruptible, spans
 from .._types import Floats, Ints, Mask
+from .._vectors import extent, lengths, unit
 
 # Relative to the cloud's width: points this close are one point, and a point this close to a
 # plane lies on it. The second allows for coordinates stored as float32.
 SAME = 1e-10
 FLAT = 3e-7
-
-
-def extent(points: Floats) -> tuple[Floats, Floats]:
-    # By columns, since NumPy reduces slowly along a long first axis.
-    return np.array([c.min() for c in points.T]), np.array([c.max() for c in points.T])
 
 
 def normalise(points: Floats) -> Floats:
@@ -54,6 +50,12 @@ def check_spread(points: Floats) -> None:
         if len(spread) == 3 and spread[1] > 1e-14 * spread[-1]:
             raise ValueError("the points are coplanar; give two coordinates within their plane")
         raise ValueError("the points are collinear; they must fill an area or a volume")
+
+
+def nearest(points: Floats, x: Floats, count: int) -> tuple[Floats, Ints]:
+    """Distances and indices of the points nearest to each x."""
+    ranks = range(1, min(count, len(points)) + 1)
+    return interruptible(lambda: KDTree(points).query(x, ranks))
 
 
 def components(size: int, first: Ints, second: Ints) -> Ints:
@@ -128,3 +130,23 @@ class Hull:
                     (plane[:-1], np.flatnonzero(self.points @ plane[:-1] + plane[-1] > -FLAT))
                 )
         return faces
+
+
+def as_normals(normals: ArrayLike, shape: tuple[int, ...], boundary: Ints) -> Floats:
+    array = real_array(normals, "normals")
+    if array.shape != shape:
+        raise ValueError(f"normals must have the points' shape {shape}, not {array.shape}")
+    size = lengths(array[boundary])
+    usable = (size > 0) & (size < np.inf)
+    require(usable, boundary, "normals are zero, NaN or infinite", "give each a direction")
+    return unit(array[boundary])
+
+
+def refuse_duplicates(points: Floats, names: Ints) -> None:
+    first = first_copies(points)
+    copies = np.flatnonzero(first != np.arange(len(points)))
+    if len(copies):
+        raise ValueError(
+            f"points has duplicates: {name_nodes(names[copies])} at the place of "
+            f"{name_nodes(names[first[copies]])}; keep one of each, or pass cells= to join a seam"
+        )

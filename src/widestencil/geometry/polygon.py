@@ -1,21 +1,29 @@
 """Polygonal domains."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import finite_array, read_only
-from .._types import Floats
+from .._types import Floats, Ints, Mask
+from .._vectors import extent, lengths
 from .domains import Domain, Samples, as_bounds
-from .sampling import Spacing, along_segment, lengths
+from .sampling import Spacing, along_segment
+
+# The pairs of an edge and a point or segment that are compared at once.
+PAIRS = 1 << 14
 
 
 def _cross(a: Floats, b: Floats) -> Floats:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
-def _segment_distance(x: Floats, a: Floats, b: Floats) -> Floats:
-    t = np.clip((x - a) @ (b - a) / ((b - a) @ (b - a)), 0, 1)
-    return lengths(x - a - t[:, None] * (b - a))
+def _to_edges(x: Floats, a: Floats, b: Floats) -> Floats:
+    """The distances from x to the edges from a to b. The three broadcast together."""
+    (dx, dy), (ex, ey) = ([p[..., k] - a[..., k] for k in range(2)] for p in (x, b))
+    t = np.clip((dx * ex + dy * ey) / (ex * ex + ey * ey), 0, 1)
+    return np.sqrt((dx - t * ex) ** 2 + (dy - t * ey) ** 2)
 
 
 class Polygon(Domain):
@@ -40,34 +48,77 @@ class Polygon(Domain):
     def __repr__(self) -> str:
         return f"Polygon({len(self.vertices)} vertices)"
 
+    def _batches(self, x: Floats, reach: Floats | None) -> Iterator[tuple[Ints, Ints]]:
+        """Groups of nearby points, each with the edges that may be within `reach` of one of them,
+        or, without a reach, nearest to one."""
+        pending = [(np.arange(len(x)), np.arange(len(self.vertices)))]
+        while pending:
+            rows, edges = pending.pop()
+            if len(rows) * len(edges) > PAIRS:
+                low, high = extent(x[rows])
+                away = _to_edges((low + high) / 2, self.vertices[edges], self._ends[edges])
+                radius = lengths(high - low) / 2 + self._tolerance
+                limit = away.min() + radius if reach is None else reach[rows].max()
+                edges = edges[away <= limit + radius]
+                if len(rows) * len(edges) > PAIRS and len(rows) > 1:
+                    rows = rows[np.argpartition(x[rows, np.argmax(high - low)], len(rows) // 2)]
+                    pending += [(half, edges) for half in np.split(rows, [len(rows) // 2])]
+                    continue
+            yield rows, edges
+
     def _check_simple(self) -> None:
-        for k, (a, b) in enumerate(zip(self.vertices, self._ends)):
-            touching = _segment_distance(self.vertices, a, b) <= self._tolerance
-            t = self._cuts(a[None], b[None])
-            if touching.sum() > 2 or ((t > 1e-9) & (t < 1 - 1e-9)).any():
-                raise ValueError(
-                    f"the polygon crosses or touches itself on the edge from vertex {k}; list the "
-                    "vertices in order round the outline, and give a slit a small width"
-                )
+        t = self._cuts(self.vertices, self._ends)
+        faulty = ((t > 1e-9) & (t < 1 - 1e-9)).any(axis=1)
+        for rows, edges in self._batches(self.vertices, np.zeros(len(t))):
+            distance = _to_edges(self.vertices[rows, None], self.vertices[edges], self._ends[edges])
+            faulty[rows] |= (distance <= self._tolerance).sum(axis=1) > 2
+        if faulty.any():
+            raise ValueError(
+                f"the polygon crosses or touches itself on the edge from vertex {faulty.argmax()}; "
+                "list the vertices in order round the outline, and give a slit a small width"
+            )
 
     def _distance(self, x: Floats) -> Floats:
-        distance, inside = np.full(len(x), np.inf), np.zeros(len(x), bool)
-        for a, b in zip(self.vertices, self._ends):
-            distance = np.minimum(distance, _segment_distance(x, a, b))
-            level = (a[1] > x[:, 1]) != (b[1] > x[:, 1])
-            inside ^= level & ((_cross(b - a, x - a) > 0) == (b[1] > a[1]))
-        return np.where(inside, -distance, distance)
+        distance = np.empty(len(x))
+        for rows, edges in self._batches(x, None):
+            a, b = self.vertices[edges, None], self._ends[edges, None]
+            distance[rows] = _to_edges(x[rows], a, b).min(axis=0)
+        return np.where(self._encloses(x), -distance, distance)
+
+    def _encloses(self, x: Floats) -> Mask:
+        """Count the edges to the right of each point, among those at its height."""
+        order, inside = np.argsort(x[:, 1]), np.zeros(len(x), bool)
+        heights = np.sort([self.vertices[:, 1], self._ends[:, 1]], axis=0)
+        first, last = np.searchsorted(x[order, 1], heights)
+        count = last - first
+        for edges in np.array_split(np.arange(len(count)), 1 + count.sum() // (64 * PAIRS)):
+            edge = np.repeat(edges, count[edges])
+            point = order[first[edge] + np.arange(len(edge)) - np.searchsorted(edge, edge)]
+            a, side = self.vertices[edge], (self._ends - self.vertices)[edge]
+            right = (_cross(side, x[point] - a) > 0) == (side[:, 1] > 0)
+            inside ^= np.bincount(point[right], minlength=len(x)) % 2 == 1
+        return inside
 
     def _cuts(self, a: Floats, b: Floats) -> Floats:
-        low, high = np.minimum(a, b).min(axis=0), np.maximum(a, b).max(axis=0)
-        near = (np.maximum(self.vertices, self._ends) >= low).all(axis=1)
-        near &= (np.minimum(self.vertices, self._ends) <= high).all(axis=1)
-        side, offset = (self._ends - self.vertices)[near], self.vertices[near] - a[:, None]
-        det = _cross((b - a)[:, None], side)
-        crossing = abs(det) > 1e-12 * np.outer(lengths(b - a), lengths(side))
-        det = np.where(crossing, det, 1)
-        crossing &= abs(_cross(offset, (b - a)[:, None]) / det - 0.5) <= 0.5 + 1e-9
-        return np.where(crossing, _cross(offset, side) / det, 1)
+        along, sides = b - a, self._ends - self.vertices
+        pairs = []
+        for rows, edges in self._batches((a + b) / 2, lengths(along) / 2):
+            # Only an edge with an end on either side of the segment's line can cross it.
+            start, way = a[rows, None], along[rows, None]
+            first = _cross(way, self.vertices[edges] - start)
+            det = _cross(way, sides[edges])
+            row, edge = np.nonzero(abs(first + det / 2) <= (0.5 + 1e-9) * abs(det))
+            pairs.append((rows[row], edges[edge], det[row, edge]))
+        row, edge, det = map(np.concatenate, zip(*pairs))
+        slanted = abs(det) > 1e-12 * lengths(along[row]) * lengths(sides[edge])
+        t = _cross(self.vertices[edge] - a[row], sides[edge]) / np.where(slanted, det, np.inf)
+        kept = np.flatnonzero((t > 0) & (t < 1))
+        kept = kept[np.argsort(row[kept])]
+        row, t = row[kept], t[kept]
+        place = np.arange(len(row)) - np.searchsorted(row, row)
+        cuts = np.ones((len(a), place.max(initial=0) + 1))
+        cuts[row, place] = t
+        return cuts
 
     def _surface(self, spacing: Spacing) -> Samples:
         sides = [along_segment(a, b, spacing) for a, b in zip(self.vertices, self._ends)]

@@ -13,10 +13,10 @@ from scipy.spatial import Delaunay, QhullError
 from .._checks import name_nodes, warn
 from .._threads import interruptible, spans
 from .._types import Floats, Ints, Mask
+from .._vectors import extent, lengths, unit
 from .cells import Skin, label_rows
 from .domains import Domain
-from .points import Hull, extent, normalise
-from .sampling import lengths, nearest, unit
+from .points import Hull, nearest, normalise
 
 # A boundary node is seen, and sees, from this share of the way into its cells. That tells the
 # two faces of a slit apart.

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._checks import check_memory
 from .._progress import report
-from .._threads import interruptible, spans
+from .._threads import spans
 from .._types import Floats, Ints, Mask
+from .._vectors import lengths, unit
+from .points import nearest
 
 Field = Callable[[Floats], Floats]
 
@@ -39,15 +40,6 @@ class Spacing:
 def check_count(nodes: float) -> None:
     request = f"this spacing gives about {nodes:.3g} nodes, which"
     check_memory(BYTES_PER_NODE * nodes, request, "use a larger spacing")
-
-
-def lengths(v: Floats) -> Floats:
-    return np.sqrt(np.einsum("...i,...i->...", v, v))
-
-
-def unit(v: Floats) -> Floats:
-    """Vectors of length one. Zero stays zero."""
-    return v / np.maximum(lengths(v), 1e-300)[..., None]
 
 
 def along_curve(curve: Field, length: float, spacing: Spacing, least: int = 1) -> Floats:
@@ -126,12 +118,6 @@ def refine_cells(
             check_count(len(ratio) * max(np.median(ratio), 1) ** measure)
         centre, width, active = centre[kept], width[kept], active[kept]
     return centre, width
-
-
-def nearest(points: Floats, x: Floats, count: int) -> tuple[Floats, Ints]:
-    """Distances and indices of the points nearest to each x."""
-    ranks = range(1, min(count, len(points)) + 1)
-    return interruptible(lambda: KDTree(points).query(x, ranks))
 
 
 def relax(points: Floats, fixed: Floats, spacing: Spacing) -> Floats:

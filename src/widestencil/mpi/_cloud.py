@@ -14,8 +14,9 @@ from .._types import Floats, Ints, Mask
 from ..geometry import cloud as serial
 from ..geometry.domains import Box, Domain
 from ..geometry.fill import fill
+from ..geometry.groups import as_groups, as_indices
 from ..geometry.lattice import Lattice, make_lattice
-from ..geometry.points import as_points
+from ..geometry.points import as_normals, as_points
 from ..geometry.regions import DomainRegion, WalledRegion
 from . import _partition
 from ._team import Team
@@ -85,7 +86,7 @@ class Cloud:
         with team.together():
             x = as_points(points, least=0)
             mine = serial.Cloud._of_domain(domain, x, {})
-            mine._set(x, {} if boundary is None else serial.as_groups(boundary, len(x)))
+            mine._set(x, {} if boundary is None else as_groups(boundary, len(x)))
             told = team.everyone((x.shape[1], list(mine.groups), x[mine.boundary]))
             if len({dim for dim, _, _ in told}) > 1:
                 raise ValueError("the ranks' points differ in dimension; give all 2 or all 3")
@@ -98,7 +99,7 @@ class Cloud:
                 mine._normals = mine._spread(whole.normals()[first:][: len(mine.boundary)])
                 mine._region = self._walls = whole.for_part(x, mine.boundary, mine.interior, x)
             if normals is not None:
-                mine._normals = mine._spread(serial.as_normals(normals, x.shape, mine.boundary))
+                mine._normals = mine._spread(as_normals(normals, x.shape, mine.boundary))
             self._domain = domain
             self._share(mine, list(dict.fromkeys(name for _, names, _ in told for name in names)))
 
@@ -180,9 +181,8 @@ class Cloud:
                     raise ValueError("a grid with refine_boundary cannot be shared; leave it out")
                 nodes = _nodes_of(whole, np.arange(len(whole)), list(whole.groups))
                 region = pickle.loads(pickle.dumps(whole._region))
-                table = replace(nodes, anchors=region.anchors).table()[
-                    np.union1d(whole.interior, whole.boundary)
-                ]
+                live = np.union1d(whole.interior, whole.boundary)
+                table = replace(nodes, anchors=region.anchors).table()[live]
                 none = whole.points[:0], whole.boundary[:0], whole.interior[:0], whole.points[:0]
                 shape = (
                     region.domain if isinstance(region, DomainRegion) else region.for_part(*none)
@@ -202,13 +202,11 @@ class Cloud:
             edge = np.flatnonzero(self._own.boundary)
             marks = np.zeros((len(self.points), len(groups) + 1), bool)
             for k, (name, group) in enumerate(groups.items()):
-                marks[edge[serial.as_indices(group(self.points[edge]), len(edge), name)], k] = True
+                marks[edge[as_indices(group(self.points[edge]), len(edge), name)], k] = True
             marks[edge, -1] = ~marks[edge].any(axis=1)
             used = len(groups) + bool(self._team.meet(float(marks[:, -1].any())).any())
-            cloud._names, cloud._own = (
-                [*groups, "untagged"][:used],
-                replace(self._own, groups=marks[:, :used]),
-            )
+            cloud._names = [*groups, "untagged"][:used]
+            cloud._own = replace(self._own, groups=marks[:, :used])
         return cloud
 
     @property

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._checks import TooLargeError
 from .._types import Floats, Ints, Mask
+from .._vectors import extent
 from ..geometry import cloud as serial
-from ..geometry.points import extent
-from ..geometry.sampling import nearest
+from ..geometry.points import nearest, refuse_duplicates
 from ..stencils.cloud_rings import GROWTH, WIDENINGS
 from ..stencils.layout import BALL_VOLUME, SPACING_RANK, Layout
 from ..stencils.scheme import Scheme
@@ -86,12 +86,8 @@ def _local_cloud(cloud: Cloud, boxes: Floats) -> tuple[serial.Cloud, Mask, Ints]
     local = serial.Cloud._of_domain(
         cloud._domain, nodes.points, dict(zip(cloud._names, nodes.groups.T))
     )
-    local._numbers, local._owned, local._total, local._normals = (
-        nodes.numbers,
-        owned,
-        len(cloud),
-        nodes.normals,
-    )
+    local._numbers, local._owned, local._total = nodes.numbers, owned, len(cloud)
+    local._normals = nodes.normals
     if cloud._walls is not None:
         local._region = cloud._walls.for_part(
             nodes.points, local.boundary, local.interior, nodes.anchors
@@ -102,5 +98,5 @@ def _local_cloud(cloud: Cloud, boxes: Floats) -> tuple[serial.Cloud, Mask, Ints]
             lattice, corner=tuple(low.tolist()), shape=tuple((high - low + 1).tolist())
         )
     else:
-        serial.refuse_duplicates(nodes.points, nodes.numbers)
+        refuse_duplicates(nodes.points, nodes.numbers)
     return local, owned, table[order[~owned], -1].astype(np.int64)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._types import Floats, Ints, Mask
-from ..geometry.points import extent
+from .._vectors import extent
 from ._team import Team
 
 SAMPLES = 100_000

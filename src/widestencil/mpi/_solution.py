@@ -23,11 +23,8 @@ class Solution:
         self.cloud, self._local = cloud, local
         self.u: Floats = local.u[local.cloud._owned]
         self.choices = local.choices[local.cloud._owned]
-        self.residual, self.iterations, self.history = (
-            local.residual,
-            local.iterations,
-            local.history,
-        )
+        self.residual, self.history = local.residual, local.history
+        self.iterations = local.iterations
         self.accurate_fraction, self.constant = local.accurate_fraction, local.constant
 
     def gather(self) -> Floats | None:

@@ -15,7 +15,6 @@ from ..geometry.data import sample
 from ..solvers.problem import Problem, warn_if_rough
 from ..solvers.run import TOLERANCE, Settings
 from ..solvers.solution import ConvergenceError
-from ..stencils.stencils import sample_everywhere
 from ._cloud import Cloud
 from ._halo import build_part
 from ._solution import Solution
@@ -56,7 +55,7 @@ def solve(
         if boundary is None and isinstance(equation, ConvexEnvelope):
             boundary = _envelope_data(cloud, layout.cloud, equation)
         system = DistributedSystem(team, part, resolve(boundary, layout.cloud, None))
-        u = None if initial is None else sample_everywhere(layout, initial, "initial")
+        u = None if initial is None else layout.sample(initial, "initial")
         try:
             local = Problem(equation, system, settings).solve(u)[1]
         except ConvergenceError as error:  # every rank has its own, with its own part

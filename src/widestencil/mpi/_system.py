@@ -38,9 +38,8 @@ class DistributedSystem(System):
 
         # Unknowns are numbered rank after rank. A halo node's number comes from its owner.
         numbers = np.full(len(self.unknown), -1.0)
-        numbers[self.free] = team.meet(len(self.free))[: team.rank].sum() + np.arange(
-            len(self.free)
-        )
+        first = team.meet(len(self.free))[: team.rank].sum()
+        numbers[self.free] = first + np.arange(len(self.free))
         self.share(numbers)
         self.solver = PetscSolver(self, numbers.astype(PETSc.IntType))
 

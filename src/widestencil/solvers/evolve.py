@@ -13,7 +13,7 @@ from ..equations.conditions import Boundary, resolve
 from ..equations.equation import Equation, as_equation
 from ..geometry.cloud import Cloud
 from ..stencils.operators import Operator, Operators
-from ..stencils.stencils import Stencils, as_stencils, sample_everywhere
+from ..stencils.stencils import Stencils, as_stencils
 from .linear import LinearSolver
 from .problem import Problem, warn_if_rough
 from .run import TOLERANCE, Settings, make_solution
@@ -55,10 +55,8 @@ def evolve(
     """
     settings = Settings(order, method, tol, max_iter, callback)
     equation = as_equation(equation)
-    moments, start = (
-        np.atleast_1d(finite_array(times, "times")).copy(),
-        float(finite_array(start, "start")),
-    )
+    moments = np.atleast_1d(finite_array(times, "times")).copy()
+    start = float(finite_array(start, "start"))
     if moments.ndim != 1 or not len(moments) or moments[0] < start or (np.diff(moments) <= 0).any():
         raise ValueError(f"times must be one or more increasing numbers, from start={start:g} on")
     with _progress.display(progress):
@@ -68,7 +66,7 @@ def evolve(
     longest = longest if max_step is None else positive_number(max_step, "max_step")
     given = equation._natural_boundary(cloud) if boundary is None else boundary
     system = System(scheme, resolve(given, cloud, start), linear_solver)
-    u = sample_everywhere(scheme.layout, initial, "initial", start)
+    u = scheme.layout.sample(initial, "initial", start)
     stepper = _Stepper(equation, system, settings, given, u, start)
 
     def solutions() -> Iterator[Solution]:
@@ -92,12 +90,8 @@ class _Stepper:
         u: Floats,
         time: float,
     ) -> None:
-        self.equation, self.system, self.settings, self.boundary = (
-            equation,
-            system,
-            settings,
-            boundary,
-        )
+        self.equation, self.boundary = equation, boundary
+        self.system, self.settings = system, settings
         self.u, self.time, self.step = u, time, 1.0
         self.problem = self._discretize()
 

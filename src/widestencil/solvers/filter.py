@@ -14,7 +14,8 @@ import numpy as np
 
 from .._types import Floats, Ints, Mask
 from ..stencils.accurate import ROUGHNESS, accurate_weights, gradient_of, hessian_of
-from ..stencils.operators import AccurateOperators, Operator
+from ..stencils.accurate_operators import AccurateOperators
+from ..stencils.operators import Operator
 from ..stencils.terms import Term, switch
 from .iteration import newton
 from .run import Run
@@ -35,6 +36,8 @@ DEGENERATE = 0.02
 ROUGH, ROUGH_IF_DEGENERATE = (0.06, 0.17), (0.02, 0.02)
 ROUNDS = 4
 NEWTON_STEPS = 20
+# After this many steps a smooth solution looks smooth.
+SETTLED = 3
 # With a smaller share of accurate nodes, the monotone ones decide the error.
 WORTHWHILE = 0.4
 
@@ -90,9 +93,10 @@ class Filter:
             np.sum([entry**2 * (1 + (a != b)) for (a, b), entry in hessian.items()], axis=0)
         )
 
-    def rough(self, state: State, degenerate: Mask) -> Mask:
+    def rough(self, state: State, degenerate: Mask | None = None) -> Mask:
         """Where u is not resolved: its fourth differences are not small beside its second."""
         system, curvature = self.system, self.curvature(state.u)
+        degenerate = self.degenerate(state.u) if degenerate is None else degenerate
         roughness = abs(self.ops._derivatives(state.u, [ROUGHNESS])[ROUGHNESS])
         roughness -= 100 * max(self.run.settings.tol * state.unit * system.stiffness, state.floor)
         sizes = np.column_stack([curvature, np.full_like(curvature, system.mean(curvature))])
@@ -101,6 +105,9 @@ class Filter:
         resolved = roughness <= limit * self.layout.spacing**2
         # Where an equation switches between branches, a jump in the Hessian is to be expected.
         return self._at_interior(~(resolved | (self.switches & ~strict[:, 0])))
+
+    def _anywhere(self, marked: Mask) -> bool:
+        return self.system.total(marked.sum()) > 0
 
     def _at_interior(self, marked: Mask) -> Mask:
         return self.system.collect(marked, np.zeros(len(self.system.flux))) > 0
@@ -144,18 +151,7 @@ class Filter:
         system = self.system
         for _ in range(times):
             marked = system.moved(np.zeros(len(system.unknown)), troubled.astype(float)) > 0
-            reached = [
-                np.any(
-                    [
-                        marked[columns].any(axis=1)
-                        for columns in {
-                            id(r.columns): r.columns for r in weights.rows.values()
-                        }.values()
-                    ],
-                    axis=0,
-                )
-                for weights in (self.ops._weights, self.at_boundary)
-            ]
+            reached = [weights.reach(marked) for weights in (self.ops._weights, self.at_boundary)]
             troubled = troubled | (system.collect(*reached) > 0)
         return troubled
 
@@ -171,18 +167,10 @@ class Filter:
             self.run.record(state)
         iterates = newton(system, equations, state, tol)
         for step in range(NEWTON_STEPS):
-            if (
-                state.converged(tol)
-                or idle > 1
-                or not self.run.going
-                or not np.isfinite(state.merit)
-            ):
+            hopeless = idle > 1 or not np.isfinite(state.merit)
+            if state.converged(tol) or hopeless or not self.run.going:
                 break
-            if (
-                wary
-                and step == 3
-                and system.total(self.rough(state, self.degenerate(state.u)).sum())
-            ):
+            if wary and step == SETTLED and self._anywhere(self.rough(state)):
                 break
             if (following := next(iterates, None)) is None:
                 break
@@ -199,7 +187,7 @@ class Filter:
         if system.mean(degenerate) < 0.5:
             return False
         state = system.evaluate(self.mixed(self.usable), guess)
-        return linear or not system.total(self.rough(state, degenerate).sum())
+        return linear or not self._anywhere(self.rough(state, degenerate))
 
     def solve(self, u: Floats, start: Operator | None, monotone: Callable[[], State]) -> Filtered:
         """`start` is an accurate equation for a first guess. `monotone` solves the monotone one."""
@@ -225,9 +213,9 @@ class Filter:
             # Only the first round is asked to be smooth: the monotone patches never are.
             degenerate = self.degenerate(state.u)
             troubled |= not round_ and self.rough(state, degenerate)
-            if converged and not system.total((troubled & accurate).sum()):
+            if converged and not self._anywhere(troubled & accurate):
                 return Filtered(state, accurate, width)
-            if not converged and (round_ or not system.total((troubled | degenerate).sum())):
+            if not converged and (round_ or not self._anywhere(troubled | degenerate)):
                 troubled = abs(state.defect) > 0.05 * state.largest
             accurate = accurate & ~self.widen(
                 self.widen(troubled & accurate, 1) | (degenerate & accurate), 1 + round_

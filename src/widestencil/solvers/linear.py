@@ -61,10 +61,8 @@ class Solver:
             x = bicgstab(
                 matrix, b, rtol=rtol, maxiter=10 * limit, callback=lambda _: steps.append(1)
             )[0]
-            left, cycles = (
-                float(np.linalg.norm(b - matrix @ x) / np.linalg.norm(b)),
-                len(steps) // 2,
-            )
+            left = float(np.linalg.norm(b - matrix @ x) / np.linalg.norm(b))
+            cycles = len(steps) // 2
         self.work += 5 * cycles
         if left <= max(2 * rtol, 1e-2):
             return x

@@ -5,7 +5,6 @@ apart the sublattices that a stencil of pure lattice directions decouples.
 """
 
 import logging
-import operator
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
@@ -81,8 +80,8 @@ class Level:
         self.change = np.zeros(len(self.x), np.float32)
         # One block cannot be shared, but these two jobs can run side by side.
         side_by_side = len(self.blocks) == 1 and self.size > SHARED_SIZE / 10
-        jobs = [self._coarsen, partial(self.each, self.matrix.factor)]
-        run(operator.call, jobs, self.workers if side_by_side else 1)
+        jobs: list[Callable[[], object]] = [self._coarsen, partial(self.each, self.matrix.factor)]
+        run(lambda job: job(), jobs, self.workers if side_by_side else 1)
 
     def _coarsen(self) -> None:
         links = np.cumsum(self.matrix.link_lengths(self.keys, self.size // 1000 | 1))
@@ -177,11 +176,8 @@ def _eliminating(
     inverse = identity = eye_array(len(outer), format="csr")
     for _ in range(4):
         inverse = identity + outer_rows[:, outer] @ inverse
-    outward, extension, own = (
-        inner_rows[:, outer],
-        inverse @ outer_rows[:, inner],
-        inverse @ b[outer],
-    )
+    outward = inner_rows[:, outer]
+    extension, own = inverse @ outer_rows[:, inner], inverse @ b[outer]
     links = inner_rows[:, inner] + outward @ extension
     diagonal = 1 - links.diagonal()
     diagonal[diagonal == 0] = 1

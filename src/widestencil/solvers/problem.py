@@ -10,8 +10,10 @@ import numpy as np
 from .._checks import warn
 from .._types import Floats
 from ..equations.equation import Equation
+from ..stencils.accurate_operators import AccurateOperators
 from ..stencils.coarse import Coarse
-from ..stencils.operators import AccurateOperators, MonotoneOperators, Operator, Operators
+from ..stencils.monotone_operators import MonotoneOperators
+from ..stencils.operators import Operator, Operators
 from .filter import Filter
 from .run import Run, Settings
 from .solution import ConvergenceError, Solution
@@ -76,20 +78,16 @@ class Problem:
     def _from_coarse(self) -> Floats | None:
         """A free boundary moves one ring's width in a Newton step, so on a fine cloud it must start
         near its place. In 3D no cloud that fits in memory is that many rings across."""
-        system, scheme = self.system, self.system.scheme
-        large = (
-            len(system.free) > COARSE_START
-            and scheme.layout.dim == 2
-            and scheme.layout.owned is None
-        )
-        if not large or self.equation._linear or self.settings.method == "euler":
+        system, layout = self.system, self.system.layout
+        if len(system.free) <= COARSE_START or layout.dim != 2 or layout.owned is not None:
+            return None
+        if self.equation._linear or self.settings.method == "euler":
             return None
         try:
-            coarse = Coarse(scheme)
+            coarse = Coarse(system.scheme)
             settings = Settings(None, "newton-euler", 1e-3, 60)
-            u = Problem(self.equation, System(coarse.scheme, system.conditions), settings).solve(
-                None
-            )[0]
+            problem = Problem(self.equation, System(coarse.scheme, system.conditions), settings)
+            u = problem.solve(None)[0]
         except (ValueError, ConvergenceError) as error:
             log.info("no coarse start: %s", error)
             return None
@@ -111,9 +109,8 @@ def _refuse_incompatible(system: System, equations: Equations, state: State) -> 
     at_rest = system.evaluate(equations, np.zeros_like(state.u))
     # The size of F on a Hessian that would carry the boundary's flux, and the source's own.
     own = system.unknown[layout.nodes]
-    diffusion = (
-        1 / system.mean(1 / (state.diagonal[own] * (scheme.band.radius * layout.spacing) ** 2)) / 2
-    )
+    arm = scheme.band.radius * layout.spacing
+    diffusion = 1 / system.mean(1 / (state.diagonal[own] * arm**2)) / 2
     curvature = system.mean(abs(system.g)) / (scheme.width * system.mean(layout.spacing))
     size = system.mean(abs(at_rest.terms[0].value)) + diffusion * curvature
     share = min(0.5, 1.5 * scheme.band.radius / scheme.width + 1 / scheme.band.radius**2)

@@ -9,7 +9,7 @@ from .._types import Data
 from ..equations.conditions import Boundary, resolve
 from ..equations.equation import Equation, as_equation
 from ..geometry.cloud import Cloud
-from ..stencils.stencils import Stencils, as_stencils, sample_everywhere
+from ..stencils.stencils import Stencils, as_stencils
 from .linear import LinearSolver
 from .problem import Problem, warn_if_rough
 from .run import TOLERANCE, Settings
@@ -73,7 +73,7 @@ def solve(
         cloud = scheme.layout.cloud
         boundary = equation._natural_boundary(cloud) if boundary is None else boundary
         system = System(scheme, resolve(boundary, cloud, None), linear_solver)
-        u = None if initial is None else sample_everywhere(scheme.layout, initial, "initial")
+        u = None if initial is None else scheme.layout.sample(initial, "initial")
         solution = Problem(equation, system, settings).solve(u)[1]
     warn_if_rough(solution)
     return solution

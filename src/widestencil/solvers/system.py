@@ -76,14 +76,8 @@ class System:
         self.solver = Solver(layout, self.free, custom)
         # About the number of Euler steps that it takes to reach the boundary from the middle.
         self.stiffness = max(1.0, scheme.width / scheme.band.radius) ** 2
-        self.held = (
-            self.total(
-                len(
-                    self.fixed if layout.owned is None else np.flatnonzero(layout.owned[self.fixed])
-                )
-            )
-            > 0
-        )
+        own_fixed = len(self.fixed) if layout.owned is None else layout.owned[self.fixed].sum()
+        self.held = self.total(own_fixed) > 0  # whether u is given anywhere
         self.least_range = 1e-290
 
     def impose(self, conditions: Conditions) -> bool:
@@ -135,10 +129,8 @@ class System:
         if not len(self.flux):
             return interior
         values = np.empty(len(self.free))
-        values[self.unknown[self.layout.nodes]], values[self.unknown[self.flux]] = (
-            interior,
-            boundary,
-        )
+        values[self.unknown[self.layout.nodes]] = interior
+        values[self.unknown[self.flux]] = boundary
         return values
 
     def terms(self, equations: Equations, u: Floats) -> list[Term]:

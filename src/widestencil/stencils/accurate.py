@@ -8,8 +8,8 @@ import numpy as np
 
 from .._progress import building
 from .._types import Floats, Ints, Mask
+from .._vectors import lengths
 from ..geometry.lattice import Lattice
-from ..geometry.sampling import lengths
 from .layout import Layout
 from .terms import Rows, stack_rows
 
@@ -37,6 +37,11 @@ ROUGHNESS: Derivative = (-2, -2)
 class Weights:
     rows: dict[Derivative, Rows]
     usable: Mask
+
+    def reach(self, marked: Mask) -> Mask:
+        """The rows that use a marked node."""
+        distinct = {id(rows.columns): rows.columns for rows in self.rows.values()}
+        return np.any([marked[columns].any(axis=1) for columns in distinct.values()], axis=0)
 
 
 def gradient_of(dim: int) -> list[Derivative]:
@@ -138,8 +143,7 @@ def _on_lattice(lattice: Lattice, nodes: Ints, order: int, derivative: Derivativ
         jumps, line = _along(lattice, index, axis, times, order)
         width = columns.shape[1] * jumps.shape[1]
         columns = (columns[..., None] + jumps[:, None]).reshape(-1, width)
-        weights = (weights[..., None] * line[:, None]).reshape(-1, width) / lattice.step[
-            axis
-        ] ** times
+        weights = (weights[..., None] * line[:, None]).reshape(-1, width)
+        weights /= lattice.step[axis] ** times
     weights[columns == nodes[:, None]] = 0
     return Rows(columns, weights)

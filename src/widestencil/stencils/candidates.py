@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import TooLargeError, name_nodes
 from .._rings import LARGEST_RING, Connected
 from .._types import Floats, Ints, Mask
-from ..geometry.sampling import lengths, unit
+from .._vectors import lengths, unit
 from .layout import Layout
 from .radii import Band, ring_size
 

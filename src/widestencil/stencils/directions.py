@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from .._types import Floats, Ints
-from ..geometry.sampling import unit
+from .._vectors import unit
 
 
 def half_circle(count: int, span: float = np.pi) -> Floats:

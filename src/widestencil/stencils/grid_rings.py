@@ -6,8 +6,8 @@ from scipy.spatial import KDTree
 from .._progress import building
 from .._rings import Rings
 from .._types import Floats, Ints, Mask
+from .._vectors import lengths
 from ..geometry.lattice import Lattice
-from ..geometry.sampling import lengths
 from .candidates import Candidates, connect, refuse_open
 from .layout import Layout
 from .radii import Band

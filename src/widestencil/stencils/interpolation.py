@@ -1,8 +1,10 @@
 """Values between the nodes, and the gradient at them."""
 
+from functools import partial
+
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Ints
 from ..geometry.lattice import Lattice
 from .accurate import NODES_PER_STENCIL, VALUE, accurate_weights, gradient_of, spline_weights
 from .layout import Layout
@@ -46,20 +48,19 @@ def _splines(layout: Layout, u: Floats, x: Floats, degree: int, wanted: tuple[in
     origins = x + (cloud._region.anchors - cloud.points)[layout.order[closest]]
     values = u[closest] if wanted == VALUE else np.full(len(x), np.nan)
     pending = np.argsort(closest)
+
+    def task(power: int, lo: int, hi: int) -> Ints:
+        at = pending[lo:hi]
+        found, seen = layout.nearest(local[at], origins[at], NODES_PER_STENCIL[layout.dim, power])
+        v = layout.points[found] - local[at, None]
+        weights, usable = spline_weights(layout, v, seen, power, [wanted])
+        values[at[usable]] = np.einsum("nk,nk->n", weights[0], u[found])[usable]
+        return at[~usable]
+
     for power in (p for p in (4, 2, 1) if p <= degree):
-        count = NODES_PER_STENCIL[layout.dim, power]
-
-        def task(
-            lo: int, hi: int, at: np.ndarray = pending, count: int = count, power: int = power
-        ) -> np.ndarray:
-            at = at[lo:hi]
-            found, seen = layout.nearest(local[at], origins[at], count)
-            v = layout.points[found] - local[at, None]
-            weights, usable = spline_weights(layout, v, seen, power, [wanted])
-            values[at[usable]] = np.einsum("nk,nk->n", weights[0], u[found])[usable]
-            return at[~usable]
-
-        pending = np.concatenate([pending[:0], *layout.each(task, len(pending), count**2 / 2)])
+        cost = NODES_PER_STENCIL[layout.dim, power] ** 2 / 2
+        failed = layout.searching(partial(task, power), len(pending), cost)
+        pending = np.concatenate([pending[:0], *failed])
     return values
 
 

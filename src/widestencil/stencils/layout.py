@@ -9,10 +9,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .. import _backend
+from .._checks import require
 from .._threads import interruptible, run, spans
-from .._types import Floats, Ints, Mask
+from .._types import Data, Floats, Ints, Mask
+from .._vectors import extent, unit
 from ..geometry.cloud import Cloud
-from ..geometry.points import extent
+from ..geometry.data import sample
 
 Result = TypeVar("Result")
 
@@ -41,9 +43,8 @@ class Layout:
             self.order = np.arange(len(cloud), dtype=np.intc)
             self.points = self.lattice.coordinates(from_corner=True)
         else:
-            members = (
-                np.concatenate([cloud.interior, cloud.boundary]) if members is None else members
-            )
+            if members is None:
+                members = np.concatenate([cloud.interior, cloud.boundary])
             self.order = members.astype(np.intc)
             self.points = np.take(cloud.points, self.order, axis=0)
             for column in self.points.T:
@@ -102,6 +103,17 @@ class Layout:
 
     def names(self, nodes: Ints) -> Ints:
         return self.cloud._names(self.order[nodes])
+
+    def sample(self, data: Data, name: str, time: float | None = None) -> Floats:
+        """A new array of the data at every node."""
+        values = sample(self.cloud, self.order, data, name, time=time)
+        return np.full(len(self.order), values[0]) if len(values) == 1 else np.array(values)
+
+    def directions(self, w: Floats) -> Floats:
+        """Unit vectors along w, which is one vector or one for each row."""
+        size = abs(w).max(axis=1, keepdims=True)
+        require(size[:, 0] > 0, self.names(self.nodes), "w is zero", "a direction needs a length")
+        return unit(w / size)
 
     def scatter(self, nodes: Ints | slice, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
         """Values at some nodes as an array over the cloud."""

@@ -1,11 +1,13 @@
 """Monotone derivatives at boundary nodes, along directions that point out of the domain."""
 
+from functools import partial
+
 import numpy as np
 
 from .._checks import require
 from .._rings import SKEW
 from .._types import Floats, Ints
-from ..geometry.sampling import lengths
+from .._vectors import lengths
 from .layout import Layout
 from .terms import Rows, stack_rows
 
@@ -16,26 +18,24 @@ BOUNDARY_COST = 100
 def inward_rows(layout: Layout, nodes: Ints, outward: Floats) -> Rows:
     """D_w for w = −outward, on the simplex with the least interpolation error Σ ξ |v|²."""
     dim, parts, pending = layout.dim, [], np.arange(len(nodes))
+
+    def task(count: int, lo: int, hi: int) -> tuple[Ints, Rows]:
+        rows = pending[lo:hi]
+        found, seen, v = layout.around(nodes[rows], count)
+        v[np.arange(count) >= seen[:, None]] = 0
+        size = lengths(v @ SKEW[:dim, :dim].T)
+        scale = np.maximum(size.max(axis=1, keepdims=True), 1e-300)
+        cost = (size / scale) ** 2 * np.where(layout.boundary[found], BOUNDARY_COST, 1)
+        matrix = np.ascontiguousarray(v.transpose(0, 2, 1) / scale[:, None])
+        xi = layout.kernels.cheapest(matrix, -outward[rows], cost + (size == 0)) / scale
+        corners = np.argsort(-xi, axis=1)[:, :dim]
+        columns = np.take_along_axis(found, corners, axis=1)
+        xi = np.take_along_axis(xi, corners, axis=1)
+        solved = xi[:, 0] > 0
+        return rows[solved], Rows(columns[solved], xi[solved])
+
     for count in (8 * dim**2 * 4**k for k in range(4)):
-
-        def task(
-            lo: int, hi: int, count: int = count, pending: Ints = pending
-        ) -> tuple[Ints, Rows]:
-            rows = pending[lo:hi]
-            found, seen, v = layout.around(nodes[rows], count)
-            v[np.arange(count) >= seen[:, None]] = 0
-            size = lengths(v @ SKEW[:dim, :dim].T)
-            scale = np.maximum(size.max(axis=1, keepdims=True), 1e-300)
-            cost = (size / scale) ** 2 * np.where(layout.boundary[found], BOUNDARY_COST, 1)
-            matrix = np.ascontiguousarray(v.transpose(0, 2, 1) / scale[:, None])
-            xi = layout.kernels.cheapest(matrix, -outward[rows], cost + (size == 0)) / scale
-            corners = np.argsort(-xi, axis=1)[:, :dim]
-            columns = np.take_along_axis(found, corners, axis=1)
-            xi = np.take_along_axis(xi, corners, axis=1)
-            solved = xi[:, 0] > 0
-            return rows[solved], Rows(columns[solved], xi[solved])
-
-        fresh = layout.searching(task, len(pending), 4 * count)
+        fresh = layout.searching(partial(task, count), len(pending), 4 * count)
         parts += fresh
         pending = np.setdiff1d(pending, np.concatenate([pending[:0], *(part[0] for part in fresh)]))
     require(

@@ -1,5 +1,6 @@
 """Positive stencils: monotone weights for A : D²u + b·∇u that are exact on quadratics."""
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from .._progress import building
 from .._rings import SKEW
 from .._types import Floats, Ints, Mask
-from ..geometry.sampling import lengths
+from .._vectors import lengths
 from .layout import Layout
 from .terms import Rows, stack_rows
 
@@ -28,22 +29,19 @@ def positive_rows(layout: Layout, diffusion: Floats, drift: Floats) -> tuple[Row
     drift = np.broadcast_to(drift, (size, layout.dim))
     done, centred = np.zeros(size, bool), np.zeros(size, bool)
     parts: list[tuple[Ints, Rows]] = []
+
+    def task(count: int, lo: int, hi: int) -> tuple[Ints, Rows]:
+        at = pending[lo:hi]
+        given = (layout, layout.nodes[at], diffusion[at], drift[at])
+        rows, found, centred[at] = _programme(*given, count) if count else _lattice(*given)
+        done[at] = found
+        return at[found], Rows(rows.columns[found], rows.weights[found])
+
     for count in (0,) * bool(layout.lattice) + NEIGHBOURS[layout.dim]:
         pending = np.flatnonzero(definite & ~done)
-
-        def task(
-            lo: int, hi: int, count: int = count, pending: Ints = pending
-        ) -> tuple[Ints, Rows]:
-            at = pending[lo:hi]
-            given = (layout, layout.nodes[at], diffusion[at], drift[at])
-            rows, found, centred[at] = _programme(*given, count) if count else _lattice(*given)
-            done[at] = found
-            return at[found], Rows(rows.columns[found], rows.weights[found])
-
-        reporting = building("positive stencils", task, len(pending))
-        parts += (layout.searching if count else layout.each)(
-            reporting, len(pending), 30 + 6 * count
-        )
+        each = layout.searching if count else layout.each
+        reporting = building("positive stencils", partial(task, count), len(pending))
+        parts += each(reporting, len(pending), 30 + 6 * count)
     return stack_rows(size, layout.nodes, parts), done, centred & done
 
 

@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, csr_array
 
 from .._rings import Rings
 from .._types import Floats, Ints
-from ..geometry.sampling import lengths
+from .._vectors import lengths
 from . import directions
 from .cloud_rings import cloud_rings
 from .grid_rings import grid_rings
@@ -33,6 +33,13 @@ class Scheme:
         self.layout, self.name, self.band, self.width = layout, name, band, width
         # Accurate weights by order, and coarser schemes, are kept here once they are built.
         self.kept: dict[Any, Any] = {}
+
+    def refuse_positive(self, what: str) -> None:
+        if self.name == "positive":
+            raise ValueError(
+                f'scheme="positive" has no {what}: it is for Linear and Poisson, and Max, Min and '
+                'Obstacle of them; use scheme="barycentric", with order=2 for accuracy'
+            )
 
     def _build(self, band: Band) -> Rings:
         lattice = self.layout.lattice
@@ -99,9 +106,8 @@ class Scheme:
 
     def _cost(self, rings: Rings) -> float:
         size = float(rings.count[rings.ring_of[:: 1 + len(rings.nodes) // 64]].sum()) / 64
-        return max(size, 4) / (
-            4 if self.layout.lattice and self.layout.backend == "compiled" else 1
-        )
+        in_runs = self.layout.lattice and self.layout.backend == "compiled"
+        return max(size, 4) / (4 if in_runs else 1)
 
     def _check(self, u: Floats) -> None:
         """An equation of the user's own could pass anything on, and the kernels trust it."""
@@ -128,11 +134,8 @@ class Scheme:
             return low, high
         self._check(u)
         rings, size, kernel = self.wide, len(self.layout.nodes), self.layout.kernels.extremes
-        values, columns, weights = (
-            np.empty((2, size)),
-            np.empty((2, size, 4), np.intc),
-            np.empty((2, size, 4)),
-        )
+        values = np.empty((2, size))
+        columns, weights = np.empty((2, size, 4), np.intc), np.empty((2, size, 4))
         self.layout.each(
             lambda lo, hi: kernel(rings, u, centre, values, columns, weights, lo, hi),
             size,

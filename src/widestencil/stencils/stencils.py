@@ -6,12 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .. import _progress
-from .._checks import name_nodes, one_of, positive_number, require, whole_number
+from .._checks import name_nodes, one_of, positive_number, whole_number
 from .._threads import available_cores
 from .._types import Data, Floats, Ints
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
-from ..geometry.sampling import unit
 from .layout import Layout
 from .normal import inward_rows
 from .radii import choose_band, half_width
@@ -76,7 +75,7 @@ class Stencils:
                 Layout(cloud, backend, workers), len(cloud.interior), *options
             )
             if scheme != "positive":  # which needs rings only where it falls back
-                self._scheme.wide  # noqa: B018  (report a bad cloud now)
+                _ = self._scheme.wide  # report a bad cloud now
 
     @property
     def cloud(self) -> Cloud:
@@ -104,7 +103,8 @@ class Stencils:
 
     def _directional(self, w: Data, order: int) -> csr_array:
         layout = self._scheme.layout
-        rows = self._scheme.directional(sample_direction(layout, w), order)
+        given = sample(self.cloud, layout.order[layout.nodes], w, "w", (layout.dim,))
+        rows = self._scheme.directional(layout.directions(given), order)
         return self._scheme.matrix(layout.nodes, [(1.0, rows)], rows.total)
 
     def normal(self) -> csr_array:
@@ -117,8 +117,8 @@ class Stencils:
     def eigenvalues(self, u: Data) -> Eigenvalues:
         """The least and the greatest D_ww u over directions w, at each interior node."""
         layout = self._scheme.layout
-        refuse_positive(self._scheme, "eigenvalues")
-        values, directions = self._scheme.eigenvectors(sample_everywhere(layout, u, "u"))
+        self._scheme.refuse_positive("eigenvalues")
+        values, directions = self._scheme.eigenvectors(layout.sample(u, "u"))
         return Eigenvalues(*map(layout.fill_seams, (*values, *directions)))
 
     def neighbours(self, node: int) -> Ints:
@@ -140,10 +140,8 @@ class Stencils:
     def __repr__(self) -> str:
         scheme, rings = self._scheme, self._scheme.wide
         layout, band = scheme.layout, scheme.band
-        gap, count = (
-            np.arccos(np.clip(rings.cosine, -1, 1))[rings.ring_of],
-            rings.count[rings.ring_of],
-        )
+        gap = np.arccos(np.clip(rings.cosine, -1, 1))[rings.ring_of]
+        count = rings.count[rings.ring_of]
         unmet = layout.names(layout.nodes[rings.unmet[rings.ring_of]])
         lines = {
             "radii": f"{band.inner:.3g} to {band.outer:.3g} spacings (radius {band.radius:.3g}); "
@@ -196,28 +194,3 @@ def make_scheme(
     """`interior` counts the interior nodes of the whole cloud, on every rank."""
     width = half_width(layout, interior)
     return Scheme(layout, name, choose_band(layout, name, width, radius, angle, band), width)
-
-
-def refuse_positive(scheme: Scheme, what: str) -> None:
-    if scheme.name == "positive":
-        raise ValueError(
-            f'scheme="positive" has no {what}: it is for Linear and Poisson, and Max, Min and '
-            'Obstacle of them; use scheme="barycentric", with order=2 for accuracy'
-        )
-
-
-def sample_everywhere(layout: Layout, data: Data, name: str, time: float | None = None) -> Floats:
-    values = sample(layout.cloud, layout.order, data, name, time=time)
-    return np.full(len(layout.order), values[0]) if len(values) == 1 else np.array(values)
-
-
-def as_direction(layout: Layout, w: Floats) -> Floats:
-    size = abs(w).max(axis=1, keepdims=True)
-    require(size[:, 0] > 0, layout.names(layout.nodes), "w is zero", "a direction needs a length")
-    return unit(w / size)
-
-
-def sample_direction(layout: Layout, w: Data) -> Floats:
-    return as_direction(
-        layout, sample(layout.cloud, layout.order[layout.nodes], w, "w", (layout.dim,))
-    )

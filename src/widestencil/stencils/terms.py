@@ -122,11 +122,9 @@ class Term:
 
     def _diagonal(self) -> Floats:
         """−∂F/∂u at the node itself."""
-        diagonal = (
-            np.zeros(len(self.value))
-            if self._decay is None
-            else self._decay + np.zeros(len(self.value))
-        )
+        diagonal = np.zeros(len(self.value))
+        if self._decay is not None:
+            diagonal += self._decay
         for scale, rows in self._parts:
             diagonal += scale * rows.total
         return diagonal

@@ -1,0 +1,101 @@
+"""Operators from an accurate gradient and Hessian, for the filtered scheme."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Floats
+from .._vectors import lengths, unit
+from .accurate import ROUGHNESS, Derivative, Weights, accurate_weights, gradient_of, hessian_of
+from .operators import Operator, Operators
+from .scheme import Scheme
+from .terms import Term
+
+
+class AccurateOperators(Operators):
+    """The same operators from an accurate gradient and Hessian."""
+
+    def __init__(self, scheme: Scheme, order: int, time: float | None = None) -> None:
+        super().__init__(scheme, time)
+        self._order = order
+
+    @cached_property
+    def _weights(self) -> Weights:
+        kept, wanted = self._scheme.kept, [*gradient_of(self.dim), *hessian_of(self.dim), ROUGHNESS]
+        if self._order not in kept:
+            kept[self._order] = accurate_weights(
+                self._layout, self._layout.nodes, self._order, wanted
+            )
+        return kept[self._order]
+
+    def _derivatives(self, u: Floats, wanted: list[Derivative]) -> dict[Derivative, Floats]:
+        return {d: self._scheme.apply(self._weights.rows[d], u) for d in wanted}
+
+    def _combine(self, values: dict[Derivative, Floats], scales: dict[Derivative, Floats]) -> Term:
+        value = sum((scales[d] * values[d] for d in scales), np.zeros(len(self._nodes)))
+        return Term(value, tuple((scales[d], self._weights.rows[d]) for d in scales))
+
+    def _along(self, w: Floats) -> dict[Derivative, Floats]:
+        return {(a, b): w[:, a] * w[:, b] * (1 + (a != b)) for a, b in hessian_of(self.dim)}
+
+    def _damping(self, diffusion: Floats) -> dict[Derivative, Floats]:
+        """Spline weights are unstable across a lone direction of diffusion. This damps the noise
+        there, with an error of the scheme's own order."""
+        return {} if self._layout.lattice else {ROUGHNESS: diffusion / self._layout.spacing**2}
+
+    def _hessian(self, values: dict[Derivative, Floats]) -> Floats:
+        axes = range(self.dim)
+        return np.array([[values[min(a, b), max(a, b)] for a in axes] for b in axes]).T
+
+    def _second(self, w: Floats) -> Operator:
+        return self._linear(w[:, :, None] * w[:, None], np.zeros((1, self.dim)))
+
+    def _linear(self, diffusion: Floats, drift: Floats) -> Operator:
+        scales = {(a, b): diffusion[:, a, b] * (1 + (a != b)) for a, b in hessian_of(self.dim)}
+        scales |= dict(zip(gradient_of(self.dim), drift.T))
+        spectrum = np.linalg.eigvalsh(diffusion)
+        scales |= self._damping(np.maximum(spectrum[:, -1] - 20 * spectrum[:, 0], 0))
+        scales = {d: scale for d, scale in scales.items() if scale.any()}
+        return lambda u: self._combine(self._derivatives(u, list(scales)), scales)
+
+    def _principal(self, u: Floats, axes: list[int]) -> list[Term]:
+        values = self._derivatives(u, hessian_of(self.dim))
+        if self.dim == 2:
+            angle = np.arctan2(2 * values[0, 1], values[0, 0] - values[1, 1]) / 2
+            cosine, sine = np.cos(angle), np.sin(angle)
+            vectors = np.array([[-sine, cosine], [cosine, sine]]).T
+        else:
+            hessian = np.nan_to_num(self._hessian(values))
+            blocks = self._layout.each(
+                lambda lo, hi: np.linalg.eigh(hessian[lo:hi])[1], len(hessian), 200
+            )
+            vectors = np.concatenate(blocks)
+        return [self._combine(values, self._along(vectors[..., k])) for k in axes]
+
+    def eigenvalues(self, u: Floats) -> tuple[Term, Term]:
+        low, high = self._principal(u, [0, -1])
+        return low, high
+
+    def _frame(self, u: Floats, parameters: Floats) -> list[Term]:
+        return self._principal(u, list(range(self.dim)))
+
+    def _uphill(self, values: dict[Derivative, Floats]) -> tuple[Floats, Floats]:
+        gradient = np.column_stack([values[d] for d in gradient_of(self.dim)])
+        size = lengths(gradient)[:, None]
+        direction = np.where(size > 0, unit(gradient), np.eye(self.dim)[0])
+        return direction, np.where(size > 0, size, np.inf)
+
+    def gradient_norm(self, u: Floats, sign: int) -> Term:
+        values = self._derivatives(u, gradient_of(self.dim))
+        return self._combine(values, dict(zip(values, sign * self._uphill(values)[0].T)))
+
+    def _infinity_laplacian(self, u: Floats) -> Term:
+        values = self._derivatives(u, gradient_of(self.dim) + hessian_of(self.dim))
+        w, size = self._uphill(values)
+        term = self._combine(values, self._along(w))
+        damping = self._damping(np.ones(1))
+        # The direction turns with the gradient.
+        across = np.einsum("nij,nj->ni", self._hessian(values), w) - term.value[:, None] * w
+        turning = self._combine(values, dict(zip(gradient_of(self.dim), (2 * across / size).T)))
+        term += self._combine(self._derivatives(u, list(damping)), damping)
+        return Term(term.value, term._parts + turning._parts)
