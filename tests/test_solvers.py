@@ -115,7 +115,7 @@ def test_multigrid_stays_quick_on_single_lattice_lines(caplog, monkeypatch):
         return sum(r.args[0] for r in caplog.records if r.msg.startswith("linear solve"))
 
     weighted = cycles()
-    monkeypatch.setattr("widestencil.solvers.linear.SLOW", np.inf)
+    monkeypatch.setattr("widestencil.solvers.multigrid.VISIT_SWEEPS", 0)
     assert weighted < 0.7 * cycles()
 
 

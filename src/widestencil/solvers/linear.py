@@ -48,21 +48,25 @@ class Solver:
             x = size * self._iterate(jacobian, b / size, rtol)
         return x if np.isfinite(x).all() else None
 
+    def _multigrid(
+        self, jacobian: Jacobian, b: Floats, rtol: float, limit: int
+    ) -> tuple[Floats, float, int]:
+        from . import elimination, multigrid  # which need the extension
+
+        solve = elimination.solve if len(jacobian.rows[1][0]) else multigrid.solve
+        effort = multigrid.Effort(rtol, limit, thorough=self.slow)
+        outcome = solve(jacobian, b, self.keys, self.layout.workers, effort)
+        self.slow |= outcome.cycles > SLOW * -np.log10(rtol) or outcome.cycles >= limit
+        if self.slow and not effort.thorough and not outcome.left < USEFUL:
+            return self._multigrid(jacobian, b, rtol, limit)
+        return outcome
+
     def _iterate(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats:
         limit = CYCLES if self.patient else CYCLES // 3
         if self.layout.backend == "compiled":
-            from . import multigrid
-
-            effort = multigrid.Effort(rtol, limit, weighted=self.slow)
-            x, left, cycles = multigrid.solve(jacobian, b, self.keys, self.layout.workers, effort)
-            self.slow |= cycles > SLOW * -np.log10(rtol)
+            x, left, cycles = self._multigrid(jacobian, b, rtol, limit)
         else:
-            matrix, steps = jacobian.to_csr(), []
-            x = bicgstab(
-                matrix, b, rtol=rtol, maxiter=10 * limit, callback=lambda _: steps.append(1)
-            )[0]
-            left = float(np.linalg.norm(b - matrix @ x) / np.linalg.norm(b))
-            cycles = len(steps) // 2
+            x, left, cycles = _plain_krylov(jacobian.to_csr(), b, rtol, 10 * limit)
         self.work += 5 * cycles
         if left <= max(2 * rtol, 1e-2):
             return x
@@ -74,3 +78,12 @@ class Solver:
             except RuntimeError:  # singular
                 left = np.inf
         return x if left < USEFUL else np.full_like(b, np.nan)
+
+
+def _plain_krylov(
+    matrix: csr_array, b: Floats, rtol: float, limit: int
+) -> tuple[Floats, float, int]:
+    """The reference's solver: x, the share of the residual that is left, and a count of work."""
+    steps: list[int] = []
+    x = bicgstab(matrix, b, rtol=rtol, maxiter=limit, callback=lambda _: steps.append(1))[0]
+    return x, float(np.linalg.norm(b - matrix @ x) / np.linalg.norm(b)), len(steps) // 2

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array, diags_array, eye_array
 
 from .._kernels import multigrid as kernels
 from .._threads import run, spans
@@ -38,7 +37,13 @@ SHARED_SIZE = 50_000
 class Effort(NamedTuple):
     rtol: float
     limit: int  # of cycles
-    weighted: bool  # whether to count visits
+    thorough: bool  # whether to pay for a better preconditioner
+
+
+class Outcome(NamedTuple):
+    x: Floats
+    left: float  # the share of the residual
+    cycles: int
 
 
 def blocks_for(size: int) -> list[tuple[int, int]]:
@@ -68,8 +73,10 @@ class Level:
         first, second = map(sum, zip(*self.each(kernel, *args)))
         return first, second
 
-    def prepare(self) -> None:
+    def prepare(self, count_visits: bool = False) -> None:
         """Build the smoother and the coarser levels."""
+        if count_visits:
+            self.matrix.count_visits(self.share, VISIT_SWEEPS)
         self.x = np.empty(self.size + self.matrix.mirror * (len(self.blocks) > 1))
         self.group = np.full(self.size, -1, np.intc)
         if self.size <= DIRECT_SIZE:
@@ -140,71 +147,30 @@ class Level:
         return [self.size, *(self.coarse.sizes() if self.coarse else [])]
 
 
-def solve(
-    jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort
-) -> tuple[Floats, float, int]:
-    """The solution, the share of the residual that is left, and the number of cycles."""
-    (nodes, parts), (flux, _) = jacobian.rows
-    if len(flux):
-        return _eliminating(jacobian, b, keys, workers, effort)
+def solve(jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort) -> Outcome:
+    """For a Jacobian of interior rows only."""
+    nodes, parts = jacobian.rows[0]
     arrays = [
         (np.broadcast_to(s, len(nodes)).astype(float, copy=False), r.columns, r.weights)
         for s, r in parts
     ]
     level = Level(keys, sum(r.columns.size for _, r in parts), workers)
-    level.each(
-        level.matrix.pack,
-        arrays,
-        jacobian.unknown,
-        jacobian.diagonal,
-        np.broadcast_to(jacobian.decay, len(nodes)),
-    )
-    return bicgstab(level, b, effort)
+    decay = np.broadcast_to(jacobian.decay, len(nodes))
+    level.each(level.matrix.pack, arrays, jacobian.unknown, jacobian.diagonal, decay)
+    level.prepare(effort.thorough)
+    return bicgstab(level, level.cycle, b, effort)
 
 
-def _eliminating(
-    jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort
-) -> tuple[Floats, float, int]:
-    """Solve after eliminating the rows of Neumann and Robin conditions.
-
-    Left in, they look like a drift to the coarse levels, and accurate ones upset the smoother.
-    They lead inward in a few steps (corner, edge, face), so their inverse is a short sum.
-    """
-    inner, outer = (jacobian.unknown[nodes] for nodes, _ in jacobian.rows)
-    links = jacobian.links(jacobian.unknown, len(b))
-    inner_rows, outer_rows = links[inner], links[outer]
-    inverse = identity = eye_array(len(outer), format="csr")
-    for _ in range(4):
-        inverse = identity + outer_rows[:, outer] @ inverse
-    outward = inner_rows[:, outer]
-    extension, own = inverse @ outer_rows[:, inner], inverse @ b[outer]
-    links = inner_rows[:, inner] + outward @ extension
-    diagonal = 1 - links.diagonal()
-    diagonal[diagonal == 0] = 1
-    links = csr_array(diags_array(1 / diagonal) @ (links - diags_array(links.diagonal())))
-
-    level = Level(keys[inner], links.nnz, workers)
-    level.each(
-        level.matrix.copy, links.indptr.astype(np.int64), links.indices.astype(np.intc), links.data
-    )
-    level.share[:] = diagonal
-    x = np.empty(len(b))
-    x[inner], left, cycles = bicgstab(level, (b[inner] + outward @ own) / diagonal, effort)
-    x[outer] = own + extension @ x[inner]
-    return x, left, cycles
-
-
-def bicgstab(level: Level, b: Floats, effort: Effort) -> tuple[Floats, float, int]:
-    rtol, limit, weighted = effort
-    if weighted:
-        level.matrix.count_visits(level.share, VISIT_SWEEPS)
-    level.prepare()
+def bicgstab(
+    level: Level, precondition: Callable[[Floats], Floats], b: Floats, effort: Effort
+) -> Outcome:
+    rtol, limit, _ = effort
     x, r, p = np.zeros(level.size), b.copy(), b.copy()
     v, t = np.empty((2, level.size))
     rho = start = square = float(np.einsum("i,i->", b, b))
     cycles = 0
     while cycles < limit and start * rtol**2 < square < 1e12 * start:
-        z = level.cycle(p)
+        z = precondition(p)
         along = level.summed(level.matrix.multiply, z, v, b)[0]
         if along == 0 or rho == 0:
             break
@@ -213,7 +179,7 @@ def bicgstab(level: Level, b: Floats, effort: Effort) -> tuple[Floats, float, in
         cycles += 1
         if square <= start * rtol**2:
             break
-        z = level.cycle(r)
+        z = precondition(r)
         mixed, size = level.summed(level.matrix.multiply, z, t, r)
         if not 0 < abs(mixed) < np.inf or not 0 < size < np.inf or mixed / size == 0:
             break
@@ -222,4 +188,4 @@ def bicgstab(level: Level, b: Floats, effort: Effort) -> tuple[Floats, float, in
         level.each(kernels.redirect, rho / previous * alpha / omega, omega, r, v, p)
         cycles += 1
     log.debug("linear solve: %d cycles on levels %s", cycles, level.sizes())
-    return x, (square / start) ** 0.5 if start else 0.0, cycles
+    return Outcome(x, (square / start) ** 0.5 if start else 0.0, cycles)
