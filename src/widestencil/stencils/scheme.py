@@ -1,6 +1,6 @@
 """The monotone schemes, on the layout's own numbering."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -184,15 +184,26 @@ class Scheme:
         layout.each(task, len(layout.nodes), 20)
         return values, w
 
+    @cached_property
+    def _by_ring(self) -> tuple[Ints | slice, Rings]:
+        """The rows in an order where each ring comes once, since locating frames in it is dear."""
+        rings = self.wide
+        if not self.layout.lattice:
+            return slice(None), rings
+        rows = np.argsort(rings.ring_of, kind="stable").astype(np.intc)
+        return rows, replace(rings, nodes=rings.nodes[rows], ring_of=rings.ring_of[rows])
+
     def best_frame(self, u: Floats, centre: Floats, parameters: Floats, frames: Floats) -> Floats:
         self._check(u)
-        rings, kernel = self.wide, self.layout.kernels.best_frame
+        (rows, rings), kernel = self._by_ring, self.layout.kernels.best_frame
+        parameters = parameters[rows]
         choice, frames = np.empty(len(rings.nodes), np.intc), np.ascontiguousarray(frames)
         self.layout.each(
             lambda lo, hi: kernel(rings, u, centre, frames, parameters, choice, lo, hi),
             len(choice),
             self._cost(rings) + frames.size / 2,
         )
+        choice[rows] = choice.copy()
         return frames[choice]
 
     def least_slope(self, rings: Rings, u: Floats, centre: Floats) -> Extreme:
