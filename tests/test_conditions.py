@@ -3,9 +3,24 @@
 import numpy as np
 import pytest
 from clouds import box_mesh
-from problems import GRADIENTS, ball, bare, box, grid, inverse_distance, rate, solve_with
+from problems import (
+    GRADIENTS,
+    ball,
+    bare,
+    box,
+    error,
+    grid,
+    inverse_distance,
+    norm,
+    rate,
+    solve_with,
+)
 
 import widestencil as ws
+
+
+def ripple(x):
+    return np.cos(np.pi * x).prod(axis=1)
 
 
 @pytest.mark.parametrize("kind", ["neumann", "mixed", "robin"])
@@ -26,6 +41,14 @@ def test_filtered_conditions_keep_the_order(kind, make, order, least):
     clouds = [make(n) for n in (25, 50, 100)[make is grid :]]
     errors = [solve_with(kind, "poisson", cloud, order=order, tol=1e-10)[1] for cloud in clouds]
     assert rate([len(cloud.interior) ** -0.5 for cloud in clouds], errors) > least
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("side", [75, 81, 92])
+def test_filtered_conditions_survive_the_corners_of_a_cloud(order, side):
+    equation = ws.Linear(A=1, c=1, f=lambda x: -(2 * np.pi**2 + 1) * ripple(x))
+    solution = ws.solve(equation, box(side, 2, 0), ws.Neumann(0), order=order)
+    assert solution.accurate_fraction == 1 and error(solution, ripple) < 2e-3
 
 
 @pytest.mark.parametrize(
@@ -89,6 +112,22 @@ def test_normals_from_points_and_from_cells(dim):
         np.testing.assert_allclose(square.normals, grid(5, dim).normals, atol=1e-6)
     shell = ws.Cloud.fill(ws.Ball([0] * dim, 1) - ws.Ball([0] * dim, 0.5), 0.12)
     np.testing.assert_allclose(bare(shell).normals, shell.normals, atol=0.15)
+
+
+def test_normals_bisect_a_curved_edge_and_flux_beside_it_converges():
+    def exact(x):
+        return 1 / norm(x)
+
+    errors = []
+    for spacing in (0.16, 0.08):
+        cloud = ws.Cloud.fill(ws.Box([(-1, 1), (-1, 1), (-1, 0)]) - ws.Ball([0] * 3, 0.5), spacing)
+        cloud = cloud.with_groups({"cup": lambda x: norm(x) < 0.5001})
+        rim = cloud.groups["cup"][cloud.points[cloud.groups["cup"], 2] > -1e-6]
+        np.testing.assert_allclose(cloud.normals[rim, 2], 0.5**0.5, atol=0.01)
+        assert len(rim) > 3 / spacing
+        solution = ws.solve(ws.Poisson(), cloud, {"cup": ws.Neumann(4), "untagged": exact})
+        errors.append(error(solution, exact))
+    assert errors[1] < 0.7 * errors[0]
 
 
 def test_given_normals_are_used_and_inward_ones_refused():

@@ -127,6 +127,15 @@ def test_damaged_files_raise_an_error_that_names_them(name, options, tmp_path, c
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(("name", "kind"), [("a.msh", "gmsh22"), ("a.vtk", "vtk")])
+def test_text_files_with_a_byte_order_mark(encoding, name, kind, tmp_path):
+    mesh, file = make_mesh(2, 3), tmp_path / name
+    write(mesh, file, file_format=kind, binary=False)
+    file.write_text(file.read_text(), encoding=encoding)
+    check(ws.read(file), mesh)
+
+
 def test_named_groups_and_the_untagged_rest(tmp_path):
     (tmp_path / "a.msh").write_text(GMSH_41, encoding="utf-8")
     cloud = ws.read(tmp_path / "a.msh")

@@ -14,6 +14,7 @@ ELL = [(-1, -1), (1, -1), (1, 0), (0, 0), (0, 1), (-1, 1)]
 TIPS = [(0, 0.75**0.5), (0, -(0.75**0.5))]
 ANNULUS = ws.Ball([0, 0], 1) - ws.Ball([0, 0], 0.4)
 SHELL = ws.Ball([0] * 3, 1) - ws.Ball([0] * 3, 0.4)
+SLENDER = ws.Implicit(lambda x: x**2 @ [1, 64] - 1, [(-1, 1), (-1 / 8, 1 / 8)])
 # Each with its volume, and corners that must be kept.
 DOMAINS = {
     "disc": (ws.Ball([0, 0], 1), np.pi, []),
@@ -23,6 +24,7 @@ DOMAINS = {
     "lens": (ws.Ball([-0.5, 0], 1) & ws.Ball([0.5, 0], 1), 1.228, TIPS),
     "two discs": (ws.Ball([-0.5, 0], 1) | ws.Ball([0.5, 0], 1), 5.055, TIPS),
     "ellipse": (ws.Implicit(lambda x: x**2 @ [1, 4] - 1, [(-1, 1)] * 2), np.pi / 2, []),
+    "long ellipse": (SLENDER, np.pi / 8, []),
     "diamond": (ws.Implicit(lambda x: abs(x).sum(axis=1) - 1, [(-2, 2)] * 2), 2, [(1, 0), (0, -1)]),
     "cube": (CUBE, 8, [(1, 1, 1), (-1, 1, -1)]),
     "shell": (SHELL, 3.92, []),

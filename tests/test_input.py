@@ -58,6 +58,8 @@ CASES = {
     "shape must be at least 3": lambda: ws.Cloud.grid([(0, 1)] * 2, (2, 5)),
     "spacing must be": lambda: ws.Cloud.fill(ws.Ball([0, 0], 1), lambda x: x[:, 0]),
     "is empty": lambda: ws.Cloud.fill(ws.Ball([0, 0], 1) - ws.Ball([0, 0], 2), 0.1),
+    "not a mask": lambda: ws.Implicit(lambda x: x[:, 0] < 0, [(-1, 1)] * 2),
+    "one value for all the points": lambda: poisson(np.linalg.norm),
     "crosses or touches": lambda: ws.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)]),
     "about .* nodes, .* GB": lambda: ws.Cloud.fill(ws.Ball([0, 0], 1), 1e-9),
     "spacing gives .* GB": lambda: ws.Cloud.fill(

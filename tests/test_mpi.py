@@ -25,6 +25,7 @@ def launch(ranks, folder, *arguments):
     # Run through mpi4py, which stops all ranks when an assertion fails on one.
     command = [MPIEXEC, "-n", str(ranks), sys.executable, "-m", "mpi4py", *map(str, arguments)]
     variables = {"PYTHONPATH": str(HERE.parent / "benchmarks"), "OPENBLAS_NUM_THREADS": "1"}
+    variables["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"  # waiting ranks leave the cores to others
     done = subprocess.run(
         command, cwd=folder, env=os.environ | variables, capture_output=True, text=True, timeout=900
     )

@@ -11,8 +11,9 @@ from .equations.monge_ampere import MongeAmpere
 from .equations.obstacle import Obstacle
 from .equations.pucci import Pucci, PucciExtremal
 from .geometry.cloud import Cloud
-from .geometry.domains import Ball, Box, Domain, Implicit
+from .geometry.domains import Ball, Box, Domain
 from .geometry.files import read
+from .geometry.implicit import Implicit
 from .geometry.polygon import Polygon
 from .solvers.evolve import evolve
 from .solvers.solution import ConvergenceError, Solution

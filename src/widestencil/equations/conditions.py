@@ -1,5 +1,7 @@
 """Boundary conditions."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias

@@ -1,5 +1,7 @@
 """The eikonal equation."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._types import Data

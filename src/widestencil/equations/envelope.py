@@ -1,5 +1,7 @@
 """The convex envelope."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy.spatial import ConvexHull
 

@@ -1,5 +1,7 @@
 """The protocol that every equation follows."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The infinity Laplacian."""
 
+from __future__ import annotations
+
 from .._types import Data
 from ..stencils.operators import Operator, Operators
 from .equation import Equation

@@ -1,5 +1,9 @@
 """Linear equations."""
 
+from __future__ import annotations
+
+from numbers import Real
+
 import numpy as np
 
 from .._types import Data
@@ -25,7 +29,7 @@ class Linear(Equation):
     def discretize(self, ops: Operators) -> Operator:
         diffusion = drift = None
         if self.A is not None:
-            given = self.A * np.eye(ops.dim) if isinstance(self.A, int | float) else self.A
+            given = float(self.A) * np.eye(ops.dim) if isinstance(self.A, Real) else self.A
             diffusion = ops.sample(given, "A", (ops.dim, ops.dim))
             skew = abs(diffusion - diffusion.transpose(0, 2, 1)).max(axis=(1, 2))
             tolerance = 10 * NOISE * abs(diffusion).max(initial=0)

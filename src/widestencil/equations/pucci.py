@@ -1,5 +1,7 @@
 """Pucci's equations."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._checks import one_of

@@ -1,5 +1,7 @@
 """The nodes of a problem."""
 
+from __future__ import annotations
+
 import copy
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -109,27 +111,27 @@ class Cloud:
             )
 
     @classmethod
-    def _of_domain(cls, domain: Domain | None, points: Floats, sides: Mapping[str, Any]) -> "Cloud":
+    def _of_domain(cls, domain: Domain | None, points: Floats, sides: Mapping[str, Any]) -> Cloud:
         cloud = cls.__new__(cls)
         cloud._domain = domain
         cloud._set(points, {name: np.flatnonzero(mask) for name, mask in sides.items()})
         return cloud
 
     @classmethod
-    def _of_lattice(cls, lattice: Lattice) -> "Cloud":
+    def _of_lattice(cls, lattice: Lattice) -> Cloud:
         cloud = cls._of_domain(Box(lattice.bounds), lattice.coordinates(), lattice.sides())
         cloud._lattice = lattice
         return cloud
 
     @classmethod
-    def _of_fill(cls, domain: Domain, interior: Floats, boundary: Floats) -> "Cloud":
+    def _of_fill(cls, domain: Domain, interior: Floats, boundary: Floats) -> Cloud:
         points = np.concatenate([interior, boundary])
         if isinstance(domain, Box):
             return cls._of_domain(domain, points, domain._sides(points))
         return cls._of_domain(domain, points, {"boundary": np.arange(len(points)) >= len(interior)})
 
     @classmethod
-    def grid(cls, bounds: ArrayLike, shape: ArrayLike, *, refine_boundary: int = 0) -> "Cloud":
+    def grid(cls, bounds: ArrayLike, shape: ArrayLike, *, refine_boundary: int = 0) -> Cloud:
         """A regular grid, in C order, with the groups ``"xmin"``, ``"xmax"``, ``"ymin"``, …
 
         Parameters
@@ -146,7 +148,7 @@ class Cloud:
     @classmethod
     def fill(
         cls, domain: Domain, spacing: float | Callable[[Floats], ArrayLike], *, seed: int = 0
-    ) -> "Cloud":
+    ) -> Cloud:
         """A well-spread cloud with one node per ``spacing**dim``, and a finer boundary.
 
         `spacing` may be a function of an ``(n, dim)`` array. A `Box` gets the groups of a grid;
@@ -157,9 +159,7 @@ class Cloud:
         cloud._check_not_empty()
         return cloud
 
-    def with_groups(
-        self, groups: Mapping[str, ArrayLike | Callable[[Floats], ArrayLike]]
-    ) -> "Cloud":
+    def with_groups(self, groups: Mapping[str, ArrayLike | Callable[[Floats], ArrayLike]]) -> Cloud:
         """The same cloud, with its boundary divided anew.
 
         Each group is a mask, indices, or a function that takes the boundary's points and returns
@@ -246,7 +246,7 @@ class Cloud:
             + (f", {idle:,} on seams or in no cell" if idle else "")
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the nodes, coloured by group. Needs the extra ``plot``."""
         from .._plot import plot_nodes
 

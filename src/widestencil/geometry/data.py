@@ -3,6 +3,7 @@
 import inspect
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import real_array, require
 from .._types import Data, Floats, Ints, Mask
@@ -36,12 +37,15 @@ def sample(
         x = np.take(cloud.points, nodes, axis=0)
         if depends_on_time(data) and time is None:
             raise TypeError(f"{name} takes two arguments; give a function of one (n, dim) array")
-        values = real_array(data(x, time) if depends_on_time(data) else data(x), name)
+        later = [time] if depends_on_time(data) else []
+        values = real_array(data(x, *later), name)
         if values.shape not in (shape, (len(nodes), *shape)):
             raise ValueError(
                 f"{name} must return shape {(len(nodes), *shape)} for points of shape {x.shape}, "
                 f"not {values.shape}"
             )
+        if values.shape == shape and len(x) > 1:
+            _require_constant(values, [data(one, *later) for one in (x[:1], x[-1:])], name)
     else:
         values = real_array(data, name)
         if values.shape != shape:
@@ -52,6 +56,16 @@ def sample(
         whole = usable.reshape(len(values), -1).all(axis=1)
         require(whole, cloud._names(nodes), f"{name} is NaN or infinite", "it must be finite")
     return values
+
+
+def _require_constant(value: Floats, at_single_points: list[ArrayLike], name: str) -> None:
+    """One value for all points is a constant, unless it is a sum or a norm over them."""
+    for single in at_single_points:
+        if not np.array_equal(np.ravel(single), value.ravel(), equal_nan=True):
+            raise ValueError(
+                f"{name} returns one value for all the points, but it depends on them; return one "
+                "for each row of x, as np.linalg.norm(x, axis=1) does"
+            )
 
 
 def _over_nodes(

@@ -1,7 +1,8 @@
 """Regions of space, each given by a signed distance that is negative inside."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from itertools import combinations, product
 from typing import NamedTuple
@@ -9,13 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_dimension, finite_array, positive_number, read_only, real_array
-from .._types import Floats, Mask
+from .._checks import check_dimension, finite_array, positive_number, read_only
+from .._types import Floats, Ints, Mask
 from .._vectors import lengths, unit
 from .sampling import Spacing, along_curve, along_segment, refine_cells, thin
-
-# Steps of a march along a segment are at least this share of it.
-SHORTEST_STEP = 1e-3
 
 
 class Samples(NamedTuple):
@@ -36,6 +34,16 @@ def as_bounds(bounds: ArrayLike) -> Floats:
     return read_only(array.copy())
 
 
+def by_segment(segments: int, row: Ints, t: Floats) -> Floats:
+    """Cuts t of the segments `row`, in the form that `_cuts` returns."""
+    order = np.argsort(row)
+    row, t = row[order], t[order]
+    place = np.arange(len(row)) - np.searchsorted(row, row)
+    cuts = np.ones((segments, place.max(initial=0) + 1))
+    cuts[row, place] = t
+    return cuts
+
+
 class Domain(ABC):
     """A region to fill with nodes. Combine domains with ``|``, ``&`` and ``-``."""
 
@@ -50,17 +58,17 @@ class Domain(ABC):
     @abstractmethod
     def _surface(self, spacing: Spacing) -> Samples: ...
 
-    def _cuts(self, a: Floats, b: Floats) -> Floats | None:
-        """Every t at which a + t (b - a) may cross the surface, or None if that is unknown."""
-        return None
+    @abstractmethod
+    def _cuts(self, a: Floats, b: Floats) -> Floats:
+        """Every t at which a + t (b - a) may cross the surface. Rows are padded with 1."""
 
-    def __or__(self, other: "Domain") -> "Domain":
+    def __or__(self, other: Domain) -> Domain:
         return _Combination(self, "|", other)
 
-    def __and__(self, other: "Domain") -> "Domain":
+    def __and__(self, other: Domain) -> Domain:
         return _Combination(self, "&", other)
 
-    def __sub__(self, other: "Domain") -> "Domain":
+    def __sub__(self, other: Domain) -> Domain:
         return _Combination(self, "-", other)
 
     @cached_property
@@ -111,8 +119,6 @@ class Domain(ABC):
     def _leaves(self, a: Floats, b: Floats, from_surface: Mask) -> Mask:
         """Whether each segment, with both ends in the domain, passes outside it."""
         cuts = self._cuts(a, b)
-        if cuts is None:
-            return self._march(a, b)
         cuts = np.sort(np.where((cuts > 1e-9) & (cuts < 1 - 1e-9), cuts, 1), axis=1)
         ends = np.column_stack([np.zeros(len(a)), cuts, np.ones(len(a))])
         doubtful = from_surface | (ends[:, 1] < 1)
@@ -120,19 +126,6 @@ class Domain(ABC):
         t = (ends[segment, piece] + ends[segment, piece + 1])[:, None] / 2
         outside = self._distance(a[segment] + t * (b - a)[segment]) > 10 * self._tolerance
         return np.bincount(segment[outside], minlength=len(a)) > 0
-
-    def _march(self, a: Floats, b: Floats) -> Mask:
-        """Step along each segment as far as the distance shows to be clear."""
-        leaves, live = np.zeros(len(a), bool), np.arange(len(a))
-        length = np.maximum(lengths(b - a), 1e-300)
-        t = np.full(len(a), SHORTEST_STEP / 2)
-        while len(live):
-            distance = self._distance(a[live] + t[:, None] * (b[live] - a[live]))
-            leaves[live] = distance > 10 * self._tolerance
-            t = t + np.maximum(-distance / length[live], SHORTEST_STEP)
-            going = (t < 1) & ~leaves[live]
-            live, t = live[going], t[going]
-        return leaves
 
 
 class Ball(Domain):
@@ -225,48 +218,6 @@ class Box(Domain):
         return Samples(corners, edges, np.concatenate(planes))
 
 
-class Implicit(Domain):
-    """The points within `bounds` where ``distance(x)`` is negative.
-
-    `distance` takes an ``(n, dim)`` array. It need not be a true distance, but must be
-    continuous, with a gradient that does not vanish on the surface.
-    """
-
-    _knows_corners = False
-
-    def __init__(self, distance: Callable[[Floats], ArrayLike], bounds: ArrayLike) -> None:
-        if not callable(distance):
-            raise TypeError(f"distance must be a function of an (n, dim) array, not {distance!r}")
-        self._function = distance
-        self._box = Box(bounds)
-        self.bounds = self._box.bounds
-        low, high = self.bounds.T
-        x = np.random.default_rng(0).uniform(low, high, (4096, len(low)))
-        step = 1e3 * self._tolerance
-        rise = [self._level(x + step * e) - self._level(x - step * e) for e in np.eye(x.shape[1])]
-        self._steepest = float(lengths(np.transpose(rise)).max() / (2 * step))
-        if not self._steepest > 0:
-            raise ValueError("distance is flat; it must fall through zero at the boundary")
-
-    def __repr__(self) -> str:
-        return f"Implicit({self._function!r}, {self.bounds.tolist()})"
-
-    def _level(self, x: Floats) -> Floats:
-        values = real_array(self._function(x.copy()), "distance") if len(x) else np.empty(0)
-        if values.shape != (len(x),):
-            raise ValueError(f"distance must return shape ({len(x)},), not {values.shape}")
-        if not np.isfinite(values).all():
-            raise ValueError(f"distance is not finite at {x[~np.isfinite(values)][0].tolist()}")
-        return values
-
-    def _distance(self, x: Floats) -> Floats:
-        return np.maximum(self._level(x) / self._steepest, self._box._distance(x))
-
-    def _surface(self, spacing: Spacing) -> Samples:
-        faces = self._projected_faces(spacing)
-        return Samples(faces[:0], faces[:0], faces)
-
-
 class _Combination(Domain):
     _knows_corners = False
 
@@ -295,9 +246,8 @@ class _Combination(Domain):
             return np.minimum(first, second)
         return np.maximum(first, second if self._operation == "&" else -second)
 
-    def _cuts(self, a: Floats, b: Floats) -> Floats | None:
-        first, second = (part._cuts(a, b) for part in self._parts)
-        return None if first is None or second is None else np.hstack([first, second])
+    def _cuts(self, a: Floats, b: Floats) -> Floats:
+        return np.hstack([part._cuts(a, b) for part in self._parts])
 
     def _on_surface(self, x: Floats) -> Mask:
         # Where the parts' surfaces coincide the distance can be zero with one side missing.

@@ -1,9 +1,11 @@
 """Mesh files, through meshio."""
 
+import codecs
 import errno
 import io
 import logging
 import os
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
@@ -24,6 +26,7 @@ from .points import FLAT
 log = logging.getLogger("widestencil")
 
 SUFFIXES = {".msh": "gmsh", ".vtk": "vtk", ".vtu": "vtu", ".xdmf": "xdmf", ".xmf": "xdmf"}
+MARKS = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _redirecting = threading.Lock()
 
 
@@ -54,11 +57,11 @@ def read(path: str | os.PathLike[str]) -> Cloud:
     if kind is None:
         raise ValueError(f"cannot read {file}: its suffix is not one of {', '.join(SUFFIXES)}")
     try:
-        if kind == "gmsh":
-            _check_ending(file)
-        # The readers of single formats raise, where meshio.read would exit.
-        with quiet_meshio() as meshio:
-            mesh = interruptible(getattr(meshio, kind).read, str(file))
+        with quiet_meshio() as meshio, _without_mark(file, kind) as plain:
+            if kind == "gmsh":
+                _check_ending(plain)
+            # The readers of single formats raise, where meshio.read would exit.
+            mesh = interruptible(getattr(meshio, kind).read, str(plain))
     except (PermissionError, ImportError):
         raise
     except (Exception, SystemExit) as error:
@@ -70,6 +73,20 @@ def read(path: str | os.PathLike[str]) -> Cloud:
         return _to_cloud(mesh)
     except (ValueError, TypeError, IndexError) as error:
         raise ValueError(f"{file}: {error}") from error
+
+
+@contextmanager
+def _without_mark(file: Path, kind: str) -> Iterator[Path]:
+    """The file, or a UTF-8 copy if an editor gave it a byte-order mark. XML readers need none."""
+    with file.open("rb") as stream:
+        encoding = next((e for mark, e in MARKS.items() if stream.peek(3).startswith(mark)), None)
+    if encoding is None or kind not in ("gmsh", "vtk"):
+        yield file
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, file.name)
+        copy.write_bytes(file.read_text(encoding=encoding).encode())
+        yield copy
 
 
 def _check_ending(file: Path) -> None:

@@ -140,7 +140,9 @@ def _meet(domain: Domain, supports: Floats, spacing: Spacing) -> Floats:
     dim = supports.shape[2]
     x = supports.mean(axis=1)
     local = spacing(x)
-    for _ in range(5):
+    # Any nearer, and the differences that give the normals would straddle the edge.
+    nearest_support = 1e5 * domain._tolerance
+    for _ in range(9):
         normal = unit(domain._gradient(supports.reshape(-1, dim))).reshape(supports.shape)
         gram = normal @ normal.transpose(0, 2, 1)
         sharp = np.linalg.det(gram) > (1 - SHARP**2) / 2
@@ -149,7 +151,9 @@ def _meet(domain: Domain, supports: Floats, spacing: Spacing) -> Floats:
         move = np.einsum("nki,nkj->ni", normal, np.linalg.solve(gram, height[..., None]))
         near = lengths(move) < 6 * local
         x, local, supports = (x + move)[near], local[near], supports[near]
-        closer = x[:, None] + 0.3 * (supports - x[:, None])
+        away = supports - x[:, None]
+        reach = np.maximum(0.3 * lengths(away), nearest_support)
+        closer = x[:, None] + unit(away) * reach[..., None]
         supports = domain._project(closer.reshape(-1, dim)).reshape(supports.shape)
     x = domain._project(x[abs(domain._distance(x)) < 1e-4 * local])
     return x[domain._on_surface(x)]

@@ -1,5 +1,7 @@
 """Polygonal domains."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks import finite_array, read_only
 from .._types import Floats, Ints, Mask
 from .._vectors import extent, lengths
-from .domains import Domain, Samples, as_bounds
+from .domains import Domain, Samples, as_bounds, by_segment
 from .sampling import Spacing, along_segment
 
 # The pairs of an edge and a point or segment that are compared at once.
@@ -68,7 +70,7 @@ class Polygon(Domain):
 
     def _check_simple(self) -> None:
         t = self._cuts(self.vertices, self._ends)
-        faulty = ((t > 1e-9) & (t < 1 - 1e-9)).any(axis=1)
+        faulty = np.asarray(((t > 1e-9) & (t < 1 - 1e-9)).any(axis=1))
         for rows, edges in self._batches(self.vertices, np.zeros(len(t))):
             distance = _to_edges(self.vertices[rows, None], self.vertices[edges], self._ends[edges])
             faulty[rows] |= (distance <= self._tolerance).sum(axis=1) > 2
@@ -112,13 +114,8 @@ class Polygon(Domain):
         row, edge, det = map(np.concatenate, zip(*pairs))
         slanted = abs(det) > 1e-12 * lengths(along[row]) * lengths(sides[edge])
         t = _cross(self.vertices[edge] - a[row], sides[edge]) / np.where(slanted, det, np.inf)
-        kept = np.flatnonzero((t > 0) & (t < 1))
-        kept = kept[np.argsort(row[kept])]
-        row, t = row[kept], t[kept]
-        place = np.arange(len(row)) - np.searchsorted(row, row)
-        cuts = np.ones((len(a), place.max(initial=0) + 1))
-        cuts[row, place] = t
-        return cuts
+        kept = (t > 0) & (t < 1)
+        return by_segment(len(a), row[kept], t[kept])
 
     def _surface(self, spacing: Spacing) -> Samples:
         sides = [along_segment(a, b, spacing) for a, b in zip(self.vertices, self._ends)]

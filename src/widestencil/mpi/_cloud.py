@@ -1,5 +1,7 @@
 """A cloud of which each rank holds a part."""
 
+from __future__ import annotations
+
 import copy
 import pickle
 from collections.abc import Callable, Mapping
@@ -36,7 +38,7 @@ class Nodes:
         return np.column_stack([self.numbers, self.points, self.normals, self.anchors, self.groups])
 
     @classmethod
-    def of(cls, table: Floats, dim: int) -> "Nodes":
+    def of(cls, table: Floats, dim: int) -> Nodes:
         number, *vectors, groups = np.split(table, 1 + dim * np.arange(4), axis=1)
         points, normals, anchors = map(np.ascontiguousarray, vectors)
         return cls(number[:, 0].astype(np.int64), points, normals, anchors, groups > 0)
@@ -120,13 +122,13 @@ class Cloud:
         self._interior = int(interior.sum())
 
     @classmethod
-    def _start(cls, comm: Any | None) -> "Cloud":
+    def _start(cls, comm: Any | None) -> Cloud:
         cloud = cls.__new__(cls)
         cloud._team = Team(comm)
         return cloud
 
     @classmethod
-    def grid(cls, bounds: ArrayLike, shape: ArrayLike, *, comm: Any | None = None) -> "Cloud":
+    def grid(cls, bounds: ArrayLike, shape: ArrayLike, *, comm: Any | None = None) -> Cloud:
         """The serial `Cloud.grid`, with the same numbering. Each rank makes only a part."""
         cloud = cls._start(comm)
         team = cloud._team
@@ -151,7 +153,7 @@ class Cloud:
         *,
         seed: int = 0,
         comm: Any | None = None,
-    ) -> "Cloud":
+    ) -> Cloud:
         """The serial `Cloud.fill`. Each rank makes the boundary, and only a part of the interior.
 
         With a constant spacing the nodes and their numbers are the serial ones.
@@ -168,7 +170,7 @@ class Cloud:
         return cloud
 
     @classmethod
-    def scatter(cls, whole: serial.Cloud | None, *, comm: Any | None = None) -> "Cloud":
+    def scatter(cls, whole: serial.Cloud | None, *, comm: Any | None = None) -> Cloud:
         """Share out rank 0's serial cloud, keeping its numbering. Other ranks may pass None."""
         cloud = cls._start(comm)
         team = cloud._team
@@ -195,7 +197,7 @@ class Cloud:
             cloud._take(Nodes.of(empty if table is None else table, dim), names, total)
         return cloud
 
-    def with_groups(self, groups: Mapping[str, Callable[[Floats], ArrayLike]]) -> "Cloud":
+    def with_groups(self, groups: Mapping[str, Callable[[Floats], ArrayLike]]) -> Cloud:
         """The same cloud with its boundary divided anew, each group by a function as in serial."""
         cloud = copy.copy(self)
         with self._team.together():

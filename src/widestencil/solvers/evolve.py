@@ -1,5 +1,7 @@
 """Parabolic problems."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 

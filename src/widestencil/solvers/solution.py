@@ -1,5 +1,7 @@
 """What a solve returns."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -95,8 +97,8 @@ class Solution:
         save(Path(path), self.cloud, {"u": self.u, **fields}, self._layout.kernels)
 
     def plot(
-        self, ax: "Axes | None" = None, *, axis: int = 2, at: float | None = None, **style: Any
-    ) -> "Axes":
+        self, ax: Axes | None = None, *, axis: int = 2, at: float | None = None, **style: Any
+    ) -> Axes:
         """Draw u in colour, with holes left empty. Needs the extra ``plot``.
 
         In 3D it draws the slice where coordinate `axis` equals `at`, by default the middle one.
@@ -110,7 +112,7 @@ class Solution:
             self.cloud.points, simplices(self.cloud, self._layout.kernels), self.u, ax, style
         )
 
-    def plot_history(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_history(self, ax: Axes | None = None) -> Axes:
         """Draw the residual against the iteration. Needs the extra ``plot``."""
         from .._plot import plot_history
 

@@ -1,5 +1,7 @@
 """Stationary problems."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

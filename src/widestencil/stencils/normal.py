@@ -11,8 +11,9 @@ from .._vectors import lengths
 from .layout import Layout
 from .terms import Rows, stack_rows
 
-# A boundary node serves as a corner only where interior ones cannot, as in a sharp corner.
-BOUNDARY_COST = 100
+# A boundary node serves as a corner only if interior ones are four times as far, as next to an
+# edge. At twice as far, rows lean on each other along the boundary and the solves slow down.
+BOUNDARY_COST = 16
 
 
 def inward_rows(layout: Layout, nodes: Ints, outward: Floats) -> Rows:

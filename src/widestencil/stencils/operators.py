@@ -1,5 +1,7 @@
 """The pieces from which equations are built."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import reduce

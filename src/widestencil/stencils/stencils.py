@@ -1,5 +1,7 @@
 """The public face of a discretisation."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -131,7 +133,7 @@ class Stencils:
         offsets = rings.offsets[rings.start[ring] :][: rings.count[ring]]
         return layout.order[place + offsets].astype(np.intp)
 
-    def plot(self, node: int, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, node: int, ax: Axes | None = None) -> Axes:
         """Draw one node's ring among the nodes near it. Needs the extra ``plot``."""
         from .._plot import plot_ring
 
