@@ -93,6 +93,18 @@ def test_zero_data_are_compatible_from_any_start():
     np.testing.assert_allclose(u, 0, atol=1e-9)
 
 
+def test_robin_conditions_on_both_sides_of_a_thin_wall():
+    wall = ws.Cloud.fill(ws.Ball([0, 0], 1) - ws.Ball([0, 0], 0.97), 0.02)
+    u = ws.solve(ws.Poisson(), wall, ws.Robin(1, 1, 1), max_iter=10).u
+    np.testing.assert_allclose(u, 1, atol=1e-9)
+
+
+@pytest.mark.parametrize("a", [1e-3, 1e-5])
+def test_a_robin_condition_that_is_nearly_neumann(a):
+    solution = ws.solve(ws.Poisson(4), ball(2000), ws.Robin(a, 1, 2 + a), order=2)
+    assert solution.accurate_fraction == 1 and error(solution, lambda x: norm(x) ** 2) < 1e-8 / a
+
+
 def test_decay_or_an_obstacle_fixes_the_constant():
     cloud = ball(500)
     np.testing.assert_allclose(ws.solve(ws.Linear(A=1, c=2, f=-6), cloud, ws.Neumann()).u, 3)

@@ -16,6 +16,8 @@ from .multigrid import Effort, Level, Outcome, bicgstab
 
 # The rows lead inward in a few steps (corner, edge, face), so their inverse is a short sum.
 INWARD_STEPS = 4
+# Across a thin wall they lead to each other. A row whose sum would leave out more than this stays.
+LEFT_OUT = 1e-6
 # The most entries of a layer that is factorised.
 LARGEST_LAYER = 1_500_000
 
@@ -23,6 +25,10 @@ LARGEST_LAYER = 1_500_000
 def solve(jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort) -> Outcome:
     inner, outer = (jacobian.unknown[nodes] for nodes, _ in jacobian.rows)
     links = jacobian.links(jacobian.unknown, len(b))
+    along, lingering = links[outer][:, outer], np.ones(len(outer))
+    for _ in range(INWARD_STEPS + 1):
+        lingering = abs(along) @ lingering
+    inner, outer = np.union1d(inner, outer[lingering > LEFT_OUT]), outer[lingering <= LEFT_OUT]
     inner_rows, outer_rows = links[inner], links[outer]
     inverse = identity = eye_array(len(outer), format="csr")
     for _ in range(INWARD_STEPS):

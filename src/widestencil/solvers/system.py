@@ -171,6 +171,12 @@ class System:
         """Whether adding a constant to u changes no equation."""
         return not self.held and not self.total(any(t._decay is not None for t in state.terms))
 
+    def _discount(self, state: State) -> float:
+        """As a share of the diagonal. It must also be small beside any decay that F has."""
+        decays = (t._decays() for t in state.terms)
+        own = self.mean(abs(self.collect(*decays) / state.diagonal))
+        return DISCOUNT * min(1 / self.stiffness, own or np.inf)
+
     def newton_step(
         self, state: State, rtol: float, damping: float = 0.0
     ) -> tuple[Floats, float] | None:
@@ -188,7 +194,7 @@ class System:
             if not self.held:
                 # A small decay makes the Jacobian regular. If u floats, the step then has a large
                 # constant part, and the decay of that part is the change in the constant.
-                discount = DISCOUNT * self.mean(diagonal[own] ** -1.0) ** -1 / self.stiffness
+                discount = self._discount(state) / self.mean(diagonal[own] ** -1.0)
                 diagonal[own] += discount
             decay = decay + damping * state.diagonal[own] + discount
             defect = defect * (state.diagonal / diagonal)

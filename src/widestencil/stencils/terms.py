@@ -120,11 +120,12 @@ class Term:
         """The least of this and the others at each node."""
         return _select([self, *others], np.less)
 
+    def _decays(self) -> Floats:
+        return np.full(len(self.value), 0.0 if self._decay is None else self._decay, float)
+
     def _diagonal(self) -> Floats:
         """−∂F/∂u at the node itself."""
-        diagonal = np.zeros(len(self.value))
-        if self._decay is not None:
-            diagonal += self._decay
+        diagonal = self._decays()
         for scale, rows in self._parts:
             diagonal += scale * rows.total
         return diagonal
