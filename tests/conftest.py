@@ -2,9 +2,12 @@ import os
 from functools import cache
 
 import pytest
-from clouds import CLOUDS
 
 os.environ["MPLBACKEND"] = "agg"
+# Before NumPy is imported. Idle BLAS threads spin, and take the cores from the other tests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from clouds import CLOUDS
 
 
 @cache

@@ -212,6 +212,25 @@ def test_an_ambiguous_bare_cloud_is_warned_of():
         ws.Stencils(ws.Cloud(lattice.points, np.union1d(lattice.boundary, on_slit)))
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ws.Cloud.fill(ws.Ball([0, 0], 1), lambda x: 0.02 + 0.4 * abs(1 - norm(x))),
+        lambda: ws.Cloud.fill(ws.Box([(0, 1), (0, 0.02)]), 0.01),
+        lambda: ws.Cloud.fill(ws.Ball([0, 0], 1) - ws.Ball([0, 0], 0.94), 0.04),
+        lambda: ws.Cloud.fill(ws.Ball([0] * 3, 1) - ws.Ball([0] * 3, 0.8), 0.17),
+    ],
+    ids=["graded", "slender", "thin ring", "thin shell"],
+)
+def test_accurate_stencils_where_most_nodes_are_on_the_boundary(make):
+    cloud = make()
+    slope = np.array([1, 2, 3])[: cloud.dim]
+    gradient = ws.solve(ws.Poisson(), cloud, cloud.points @ slope, tol=1e-13).gradient()
+    assert abs(gradient - slope).max() < 1e-5
+    quadratic = Problem(ws.Poisson(2 * cloud.dim), lambda x: norm(x) ** 2)
+    assert quadratic.error(cloud, order=2) < 1e-7
+
+
 def clustered():
     coarse = ball(500)
     patch = np.random.default_rng(0).normal(size=(3000, 2)) * 1e-3

@@ -5,6 +5,7 @@ import io
 import logging
 import os
 import pickle
+import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -129,6 +130,15 @@ print(os.wait()[1])
     assert python(code).strip() == "0"
 
 
+@pytest.fixture
+def _ctrl_c_heard():
+    """A shell's background jobs ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_ctrl_c_heard")
 def test_ctrl_c_abandons_the_work_in_hand():
     started, release = [], threading.Event()
 

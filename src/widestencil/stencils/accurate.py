@@ -26,6 +26,8 @@ NODES_PER_STENCIL = {
 }
 # Weights this large, in units of the stencil's radius, come from a nearly singular system.
 UNSTABLE = 1e5
+# A singular one can give smaller weights, but they err by more than this on linear functions.
+INEXACT = 1e-6
 
 Derivative = tuple[int, int]  # two axes, where -1 is none
 VALUE: Derivative = (-1, -1)
@@ -52,6 +54,11 @@ def hessian_of(dim: int) -> list[Derivative]:
     return [(a, b) for a in range(dim) for b in range(a, dim)]
 
 
+def boundary_share(count: int) -> int:
+    """The boundary nodes that a stencil may have. `Cloud.fill` seldom gives it more."""
+    return count // 2
+
+
 def spline_weights(
     layout: Layout, v: Floats, seen: Ints, degree: int, wanted: list[Derivative]
 ) -> tuple[Floats, Mask]:
@@ -65,6 +72,10 @@ def spline_weights(
         block = weights[wanted.index(ROUGHNESS)]
         block /= np.where(block[:, :1] == 0, np.inf, -block[:, :1])
     usable = np.einsum("dnk->n", abs(weights)) < UNSTABLE
+    for block, (a, b) in zip(weights, wanted):
+        slope = np.einsum("nk,nki->ni", block, v) / size
+        miss = slope - ((np.arange(layout.dim) == a) & (b < 0))
+        usable &= lengths(miss) < INEXACT
     weights[:, ~usable] = 0
     for block, (a, b) in zip(weights, wanted):
         block /= size ** ((a >= 0) + (b >= 0))
@@ -95,10 +106,10 @@ def _on_cloud(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative])
     columns = np.empty((len(nodes), count - 1), np.intc)
     weights, usable = np.empty((len(wanted), *columns.shape)), np.empty(len(nodes), bool)
     # Boundary rows that lean on each other, across a finer spacing, are unstable.
-    inward = bool(layout.boundary[nodes].all())
+    on_boundary = 1 if layout.boundary[nodes].all() else boundary_share(count)
 
     def task(lo: int, hi: int) -> None:
-        found, seen, v = layout.around(nodes[lo:hi], count, inward)
+        found, seen, v = layout.around(nodes[lo:hi], count, on_boundary)
         block, usable[lo:hi] = spline_weights(layout, v, seen, degree, wanted)
         # The node's own weight is implied by the others.
         columns[lo:hi], weights[:, lo:hi] = found[:, 1:], block[..., 1:]

@@ -6,7 +6,14 @@ import numpy as np
 
 from .._types import Floats, Ints
 from ..geometry.lattice import Lattice
-from .accurate import NODES_PER_STENCIL, VALUE, accurate_weights, gradient_of, spline_weights
+from .accurate import (
+    NODES_PER_STENCIL,
+    VALUE,
+    accurate_weights,
+    boundary_share,
+    gradient_of,
+    spline_weights,
+)
 from .layout import Layout
 
 
@@ -43,7 +50,7 @@ def _splines(layout: Layout, u: Floats, x: Floats, degree: int, wanted: tuple[in
     """Lower the degree where too few nodes are in sight."""
     cloud = layout.cloud
     local = x - (cloud.points[layout.order[0]] - layout.points[0])
-    closest = layout.tree.query(local)[1]
+    closest = layout.neighbours.tree.query(local)[1]
     # A point on the boundary looks out from just inside, as its nearest node does.
     origins = x + (cloud._region.anchors - cloud.points)[layout.order[closest]]
     values = u[closest] if wanted == VALUE else np.full(len(x), np.nan)
@@ -51,7 +58,10 @@ def _splines(layout: Layout, u: Floats, x: Floats, degree: int, wanted: tuple[in
 
     def task(power: int, lo: int, hi: int) -> Ints:
         at = pending[lo:hi]
-        found, seen = layout.nearest(local[at], origins[at], NODES_PER_STENCIL[layout.dim, power])
+        count = NODES_PER_STENCIL[layout.dim, power]
+        found, seen = layout.neighbours.nearest(
+            local[at], origins[at], count, boundary_share(count)
+        )
         v = layout.points[found] - local[at, None]
         weights, usable = spline_weights(layout, v, seen, power, [wanted])
         values[at[usable]] = np.einsum("nk,nk->n", weights[0], u[found])[usable]
@@ -75,7 +85,7 @@ def gradient(layout: Layout, u: Floats, order: int) -> Floats:
     )
     if not weights.usable.all():
         x = layout.cloud.points[layout.order[~weights.usable]]
-        axes = [_splines(layout, u, x, order // 2, axis) for axis in gradient_of(layout.dim)]
+        axes = [_splines(layout, u, x, 2, axis) for axis in gradient_of(layout.dim)]
         result[~weights.usable] = np.column_stack(axes)
     return layout.scatter(nodes, result)
 

@@ -6,15 +6,15 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .. import _backend
 from .._checks import require
-from .._threads import interruptible, run, spans
+from .._threads import run, spans
 from .._types import Data, Floats, Ints, Mask
 from .._vectors import extent, unit
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
+from .neighbours import Neighbours
 
 Result = TypeVar("Result")
 
@@ -82,9 +82,9 @@ class Layout:
     def searching(
         self, task: Callable[[int, int], Result], total: int, cost: float
     ) -> list[Result]:
-        """`each`, for a task that calls `nearest`. What its threads share is built once, first."""
+        """`each`, for a task that uses `neighbours`. They are built once, not by each thread."""
         if total:
-            _ = self.tree, self.cloud._region
+            _ = self.neighbours
         return self.each(task, total, cost)
 
     @cached_property
@@ -179,38 +179,23 @@ class Layout:
         return region.blocked(self.kernels, origins, start, self.order[others])
 
     @cached_property
-    def tree(self) -> Any:
-        return interruptible(KDTree, self.points, balanced_tree=False)
+    def neighbours(self) -> Neighbours:
+        return Neighbours(
+            self.points, self.boundary > 0, self.cloud._region, self.order, self.kernels
+        )
 
-    def nearest(
-        self, x: Floats, origins: Floats, count: int, inward: bool = False
-    ) -> tuple[Ints, Ints]:
-        """The `count` nodes nearest to each x that can be seen from `origins`, and how many of
-        them there are. The x are in the layout's coordinates, and the origins in the cloud's.
-        If `inward`, only the first may be a boundary node."""
-        region = self.cloud._region
-        spare = 3 if inward or not region.convex else 1
-        found = self.tree.query(x, range(1, min(count * spare, len(self.points)) + 1))[1]
-        seen = np.full(len(x), found.shape[1])
-        if spare > 1:
-            hidden = (self.boundary[found] > 0) & inward
-            hidden[:, 0] = False
-            if not region.convex:
-                start = np.arange(len(x) + 1, dtype=np.int64) * found.shape[1]
-                blocked = region.blocked(self.kernels, origins, start, self.order[found.ravel()])
-                hidden |= blocked.reshape(found.shape)
-            found = np.where(hidden, found[:, :1], found)
-            found = np.take_along_axis(found, hidden.argsort(axis=1, kind="stable"), axis=1)
-            seen -= hidden.sum(axis=1)
-        found = np.pad(found[:, :count], ((0, 0), (0, max(0, count - found.shape[1]))), "edge")
-        return found.astype(np.intc), np.minimum(seen, count).astype(np.intc)
-
-    def around(self, nodes: Ints, count: int, inward: bool = False) -> tuple[Ints, Ints, Floats]:
-        """`nearest` for nodes, each of which is its own first; and the vectors to them."""
-        x = self.points[nodes]
-        found, seen = self.nearest(x, self.cloud._region.anchors[self.order[nodes]], count, inward)
-        found[:, 0] = nodes  # rather than its copy across a slit
+    def around(
+        self, nodes: Ints, count: int, on_boundary: int | None = None
+    ) -> tuple[Ints, Ints, Floats]:
+        """`Neighbours.nearest` for nodes, each its own first; and the vectors to them."""
+        x, origins = self.points[nodes], self.cloud._region.anchors[self.order[nodes]]
+        found, seen = self.neighbours.nearest(x, origins, count, on_boundary)
+        # The node changes places with the first, or replaces it: that is then its copy on a slit.
+        found = np.where(found == nodes[:, None], found[:, :1], found)
+        found[:, 0] = nodes
         return found, seen, np.take(self.points, found, axis=0) - x[:, None]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("index", "tree")}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("index", "neighbours")
+        }

@@ -43,6 +43,6 @@ def inward_rows(layout: Layout, nodes: Ints, outward: Floats) -> Rows:
         ~np.isin(np.arange(len(nodes)), pending),
         layout.names(nodes),
         "no nodes lie behind the normal",
-        "check that the normals point outward, or give a Dirichlet condition there",
+        "check that the normals point outward; in a cusp, give a Dirichlet condition",
     )
     return stack_rows(len(nodes), nodes, parts)
