@@ -101,7 +101,7 @@ def reference(repeats: int) -> Iterator[Figure]:
                     title,
                     *pair,
                     f">= {target}",
-                    repeats if what == "whole job" else 2 * repeats + 1,
+                    repeats if what == "whole job" or dim == 3 else 5 * repeats,
                 )
 
 
@@ -159,7 +159,7 @@ def workers(repeats: int) -> Iterator[Figure]:
             "eigenvalues",
             lambda n: partial(ws.Stencils(cloud, workers=n).eigenvalues, u),
             ">= 1.7",
-            3,
+            9,
         ),
         ("whole job", lambda n: partial(job, "pucci", cloud, workers=n), ">= 1.4", 1),
     ):

@@ -19,6 +19,21 @@
 
 static const double lane[WIDEST] = {0, 1, 2, 3};
 
+/* The counts of `rank`. Flipping an arc's sign bit gives the opposite arc. In this form, GCC
+ * and Clang make vector code of the loops by themselves. */
+static inline void count_arcs_portable(const int16_t *__restrict arc, size_t size,
+                                       uint16_t *__restrict earlier, uint16_t *__restrict across) {
+    const size_t padded = (size + 15) / 16 * 16;
+    for (size_t k = 0; k < padded; k++) earlier[k] = across[k] = 0;
+    for (size_t j = 0; j < size; j++) {
+        const int16_t other = arc[j];
+        for (size_t k = 0; k < padded; k++) {
+            earlier[k] += other < arc[k];
+            across[k] += other < (int16_t)(arc[k] ^ INT16_MIN);
+        }
+    }
+}
+
 #define NAME(name) name##_portable
 #define TARGET
 #define LANES 1
@@ -29,7 +44,7 @@ static const double lane[WIDEST] = {0, 1, 2, 3};
 #define GATHER(p, at) ((p)[*(at)])
 #define GATHER_PAIRS(p, step, at, x, y) (x = PAIR(p, step, *(at))[0], y = PAIR(p, step, *(at))[1])
 #define LESS(a, b) ((a) < (b))
-#define ANY(mask) (mask)
+#define BITS(mask) (mask)
 #define PICK(mask, a, b) ((mask) ? (a) : (b))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
@@ -57,7 +72,7 @@ static const double lane[WIDEST] = {0, 1, 2, 3};
         x = _mm256_unpacklo_pd(even, odd), y = _mm256_unpackhi_pd(even, odd);  \
     } while (0)
 #define LESS(a, b) _mm256_cmp_pd(a, b, _CMP_LT_OQ)
-#define ANY _mm256_movemask_pd
+#define BITS _mm256_movemask_pd
 #define PICK(mask, a, b) _mm256_blendv_pd(b, a, mask)
 #define MIN _mm256_min_pd
 #define MAX _mm256_max_pd
@@ -71,11 +86,32 @@ static const int lanes_of[16][5] = {
     {2, 3, 0, 0, 2}, {0, 2, 3, 0, 3}, {1, 2, 3, 0, 3}, {0, 1, 2, 3, 4}};
 #define APPEND(out, ids, mask)                                                          \
     do {                                                                                \
-        const int *lanes = lanes_of[_mm256_movemask_pd(mask)];                          \
+        const int *lanes = lanes_of[mask];                                              \
         const __m128i order = _mm_loadu_si128((const __m128i *)lanes);                  \
         _mm_storeu_ps((float *)(out), _mm_permutevar_ps(_mm_loadu_ps((const float *)(ids)), order)); \
         (out) += lanes[4];                                                              \
     } while (0)
+
+TARGET static inline void count_arcs_avx2(const int16_t *arc, size_t size, uint16_t *earlier,
+                                          uint16_t *across) {
+    for (size_t i = 0; i < size; i += BATCH) {
+        __m256i own[4], count[4];
+        for (int k = 0; k < 2; k++) {
+            own[k] = _mm256_loadu_si256((const __m256i *)(arc + i) + k);
+            own[k + 2] = _mm256_xor_si256(own[k], _mm256_set1_epi16(INT16_MIN));
+            count[k] = count[k + 2] = _mm256_setzero_si256();
+        }
+        for (size_t j = 0; j < size; j++) {
+            const __m256i other = _mm256_set1_epi16(arc[j]);
+            for (int k = 0; k < 4; k++)
+                count[k] = _mm256_sub_epi16(count[k], _mm256_cmpgt_epi16(own[k], other));
+        }
+        for (int k = 0; k < 2; k++) {
+            _mm256_storeu_si256((__m256i *)(earlier + i) + k, count[k]);
+            _mm256_storeu_si256((__m256i *)(across + i) + k, count[k + 2]);
+        }
+    }
+}
 #include "vector_loops.h"
 
 /* Asked of the processor directly: __builtin_cpu_supports needs a runtime library that not

@@ -35,7 +35,7 @@ TARGET static inline void NAME(scan_run)(
                 const V a2 = SPLAT(c[2]) * s + SPLAT(c[3]) * t;
                 const V after = SPLAT(c[4]) * a2 - SPLAT(c[5]) * a1;
                 const V before = SPLAT(c[7]) * a1 - SPLAT(c[6]) * a2;
-                if (ANY(LESS(zero, after * before))) {
+                if (BITS(LESS(zero, after * before))) {
                     const V size = SQRT(a1 * a1 + a2 * a2), half = SPLAT(0.5);
                     const V least = PICK(LESS(MAX(after, before), zero), half * (a1 - size), low);
                     const V most = PICK(LESS(zero, MIN(after, before)), half * (a1 + size), high);
@@ -152,14 +152,21 @@ TARGET static inline size_t NAME(within)(const double *table, size_t room, size_
                                          const int *ids, int *out) {
     const V x = SPLAT(centre[0]), y = SPLAT(centre[1]), z = SPLAT(centre[2]);
     int *end = out;
-    for (size_t j = 0; j < size; j += LANES) {
-        const V dx = x - LOAD(table + j), dy = y - LOAD(table + room + j);
-        V square = dx * dx + dy * dy, least = SPLAT(low);
-        if (!plain) {
-            const V dz = z - LOAD(table + 2 * room + j);
-            square = square + dz * dz, least = least * LOAD(table + 3 * room + j);
+    /* Two short loops overlap their turns better than one long one. */
+    for (size_t first = 0; first < size; first += 64 * LANES) {
+        const size_t last = first + 64 * LANES < size ? first + 64 * LANES : size;
+        int masks[64], *mask = masks;
+        for (size_t j = first; j < last; j += LANES) {
+            const V dx = x - LOAD(table + j), dy = y - LOAD(table + room + j);
+            V square = dx * dx + dy * dy, least = SPLAT(low);
+            if (!plain) {
+                const V dz = z - LOAD(table + 2 * room + j);
+                square = square + dz * dz, least = least * LOAD(table + 3 * room + j);
+            }
+            *mask++ = BITS(BOTH(LESS(square, SPLAT(high)), LESS(least, square)));
         }
-        APPEND(end, ids + j, BOTH(LESS(square, SPLAT(high)), LESS(least, square)));
+        mask = masks;
+        for (size_t j = first; j < last; j += LANES, mask++) APPEND(end, ids + j, *mask);
     }
     return (size_t)(end - out);
 }
@@ -197,15 +204,7 @@ TARGET static inline int NAME(rank)(const double *angle, size_t size, int16_t *a
         arc[j] = (int16_t)((whole < 65535 ? whole : 65535) - 32768);
         lower += whole < 32768;
     }
-    for (size_t i = 0; i < size; i += BATCH) {
-        int16_t own[2 * BATCH];
-        uint16_t count[2 * BATCH] = {0};
-        for (int k = 0; k < BATCH; k++) own[k] = arc[i + k], own[BATCH + k] = arc[i + k] ^ -32768;
-        for (size_t j = 0; j < size; j++)
-            for (int k = 0; k < 2 * BATCH; k++) count[k] += arc[j] < own[k];
-        for (int k = 0; k < BATCH; k++) earlier[i + k] = count[k];
-        for (int k = 0; k < BATCH; k++) across[i + k] = count[BATCH + k];
-    }
+    NAME(count_arcs)(arc, size, earlier, across);
     for (size_t j = 0; j < size; j++) total += earlier[j] + across[j];
     return total != size * (size - 1) / 2 + lower * size;
 }
@@ -231,7 +230,7 @@ TARGET static inline size_t NAME(steps)(const double *list, size_t size, double 
     const double limit = share * highs[0];
     int *end = out;
     for (size_t j = 0; j < whole; j += LANES)
-        APPEND(end, places + j, LESS(SPLAT(limit), LOAD(list + j + 1) - LOAD(list + j)));
+        APPEND(end, places + j, BITS(LESS(SPLAT(limit), LOAD(list + j + 1) - LOAD(list + j))));
     for (size_t j = whole; j < size; j++) *end = places[j], end += limit < list[j + 1] - list[j];
     return (size_t)(end - out);
 }
@@ -281,7 +280,7 @@ TARGET static inline double NAME(eliminate)(double *matrix, int n, int width) {
 #undef GATHER
 #undef GATHER_PAIRS
 #undef LESS
-#undef ANY
+#undef BITS
 #undef PICK
 #undef MIN
 #undef MAX

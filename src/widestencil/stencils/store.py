@@ -24,7 +24,8 @@ class Store:
     def _empty(self, room: int) -> list[np.ndarray]:
         """Offsets, opposite simplices and facets."""
         facets = np.empty((2 * room if self.layout.dim == 3 else 0, 6), np.uint16)
-        return [np.empty(room, np.intc), np.empty(room, np.uint16), facets]
+        both = np.empty(3 * room, np.uint16)  # one large block gets huge pages sooner than two
+        return [both[: 2 * room].view(np.intc), both[2 * room :], facets]
 
     def _write(self, at: int, entries: list[np.ndarray]) -> None:
         for target, source, first in zip(self.entries, entries, (at, at, 2 * at)):
