@@ -119,6 +119,19 @@ def test_multigrid_stays_quick_on_single_lattice_lines(caplog, monkeypatch):
     assert weighted < 0.7 * cycles()
 
 
+@pytest.mark.parametrize("make", [grid, box])
+@pytest.mark.parametrize("name", ["envelope", "flat-bottom"])
+def test_steps_on_patches_change_nothing(make, name, caplog, monkeypatch):
+    stencils = ws.Stencils(make(60, 2, PROBLEMS[name].low), radius=2)
+    plain = PROBLEMS[name].solve(stencils)
+    for setting, value in (("problem.PATCHED", 0), ("linear.SLOW", 0), ("patch.BITS", 4)):
+        monkeypatch.setattr(f"widestencil.solvers.{setting}", value)
+    with caplog.at_level("DEBUG", "widestencil"):
+        patched = PROBLEMS[name].solve(stencils)
+    assert "solved a patch" in caplog.text
+    np.testing.assert_allclose(patched.u, plain.u, atol=1e-7)
+
+
 class Saturating(ws.Equation):
     """arctan(Δu) = 0, on which full Newton steps overshoot ever further."""
 

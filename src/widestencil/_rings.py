@@ -1,6 +1,6 @@
 """The stored form of the stencils, which both backends read, and the tolerances they share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -53,6 +53,11 @@ class Rings:
     unmet: Mask  # for each ring, whether that angle is wider than was asked for
     largest: int
     froese: bool = False
+
+    def at(self, rows: Ints) -> "Rings":
+        """The same rings for some of the rows, in the order given."""
+        outer = self.outer[rows]
+        return replace(self, nodes=self.nodes[rows], ring_of=self.ring_of[rows], outer=outer)
 
     @property
     def nbytes(self) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._types import Floats
 from ..stencils.policy import holding
+from .patch import find_patch
 from .system import Equations, State, System
 
 log = logging.getLogger("widestencil")
@@ -24,6 +25,8 @@ EVALUATION_WORK = 10
 FORCING = 0.03
 # The nested iteration is sure to converge only if its inner problems are solved.
 NESTED_FORCING = 1e-4
+# A step that leaves this share of the residual is followed by so many patches, of so many steps.
+POOR_GAIN, PATCHES, PATCH_STEPS = 0.2, 2, 10
 
 
 def _take(
@@ -88,10 +91,40 @@ def _nested(system: System, equations: Equations, state: State, tol: float) -> I
         yield state
 
 
+def _solve_patch(system: System, equations: Equations, state: State, tol: float) -> State | None:
+    if equations.rebuild is None or (patch := find_patch(system, state)) is None:
+        return None
+    try:
+        local = patch.monotone(equations.rebuild(patch.scheme))
+    except ValueError:  # data are checked against their own size, which may be less here
+        return None
+    inner = patch.evaluate(local, state.u, state.constant)
+    for inner in islice(newton(patch, local, inner, tol), PATCH_STEPS):  # noqa: B020
+        if inner.merit < FORCING * state.merit or inner.converged(tol):
+            break
+    log.debug("solved a patch of %d rows", len(patch.free))
+    state.terms.clear()
+    return system.evaluate(equations, inner.u, state.constant)
+
+
+def _with_patches(
+    system: System, equations: Equations, state: State, tol: float
+) -> Iterator[State]:
+    """Newton. Where its steps are slow and gain little, it also solves on the worst patches."""
+    steps = newton(system, equations, state, tol)
+    while following := next(steps, None):
+        poor, state = system.solver.slow and following.merit > POOR_GAIN * state.merit, following
+        for _ in range(PATCHES * poor):
+            if state.converged(tol) or not (patched := _solve_patch(system, equations, state, tol)):
+                break
+            state, steps = patched, newton(system, equations, patched, tol)
+        yield state
+
+
 def newton_euler(system: System, equations: Equations, state: State, tol: float) -> Iterator[State]:
     """Newton while it makes progress. When it stalls: Euler steps worth one Newton step, from the
     best iterate, and then a more careful Newton, nested and damped by turns."""
-    steps = newton(system, equations, state, tol)
+    steps = _with_patches(system, equations, state, tol)
     for stalls in count(1):
         best, idle, heading, taken, before = state, 0, 0, 0, system.solver.work
         for following in steps:

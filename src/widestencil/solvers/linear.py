@@ -54,12 +54,13 @@ class Solver:
         from . import elimination, multigrid  # which need the extension
 
         solve = elimination.solve if len(jacobian.rows[1][0]) else multigrid.solve
-        effort = multigrid.Effort(rtol, limit, thorough=self.slow)
-        outcome = solve(jacobian, b, self.keys, self.layout.workers, effort)
-        self.slow |= outcome.cycles > SLOW * -np.log10(rtol) or outcome.cycles >= limit
-        if self.slow and not effort.thorough and not outcome.left < USEFUL:
-            return self._multigrid(jacobian, b, rtol, limit)
-        return outcome
+        given, fair = (jacobian, b, self.keys, self.layout.workers), SLOW * -np.log10(rtol)
+        if not self.slow:
+            outcome = solve(*given, multigrid.Effort(rtol, min(limit, int(3 * fair)), False))
+            self.slow = outcome.cycles > fair or not outcome.left < USEFUL
+            if not self.slow or outcome.left <= max(2 * rtol, 1e-2):
+                return outcome
+        return solve(*given, multigrid.Effort(rtol, limit, True))
 
     def _iterate(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats:
         limit = CYCLES if self.patient else CYCLES // 3

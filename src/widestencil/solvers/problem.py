@@ -25,6 +25,8 @@ log = logging.getLogger("widestencil")
 LITTLE = 0.5
 # Above this many unknowns a nonlinear problem starts from a coarser solution.
 COARSE_START = 25_000
+# And above this many, slow Newton steps are helped by steps on patches.
+PATCHED = 150_000
 
 
 class Problem:
@@ -42,6 +44,18 @@ class Problem:
         build = build or equation.discretize
         self.ops = MonotoneOperators(system.scheme, time)
         self.monotone = system.monotone(build(self.ops))
+        scheme = system.scheme
+        serial = scheme.layout.owned is None and system.solver.custom is None
+        # Positive stencils take longer to build again than a patch saves.
+        if (
+            serial
+            and len(system.free) > PATCHED
+            and scheme.name != "positive"
+            and not equation._linear
+        ):
+            self.monotone = replace(
+                self.monotone, rebuild=lambda part: build(MonotoneOperators(part, time))
+            )
         self.accurate: tuple[AccurateOperators, Operator] | None = None
         if settings.order:
             ops = AccurateOperators(system.scheme, settings.order, time)

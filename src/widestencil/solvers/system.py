@@ -1,5 +1,6 @@
 """The discrete equations at all nodes whose values are unknown."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,6 +30,8 @@ class Equations:
     interior: Operator
     boundary: Operator
     monotone: bool = True
+    # Makes the interior equation again on some of the rows, if that is worth trying.
+    rebuild: Callable[[Scheme], Operator] | None = None
 
 
 @dataclass

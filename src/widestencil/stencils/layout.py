@@ -1,5 +1,6 @@
 """A cloud as the kernels see it: reordered, centred, and tied to a backend."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from types import ModuleType
@@ -56,6 +57,14 @@ class Layout:
         self.owned = None if owned is None else owned[self.order]
         rows = self.boundary == 0 if self.owned is None else (self.boundary == 0) & self.owned
         self.nodes = np.flatnonzero(rows).astype(np.intc)
+
+    def restricted(self, rows: Ints) -> "Layout":
+        """The same nodes, of which only some of the rows are owned."""
+        part = copy.copy(self)
+        part.nodes, part.spacing = self.nodes[rows], self.spacing[rows]
+        part.owned = np.zeros(len(self.points), bool)
+        part.owned[part.nodes] = True
+        return part
 
     def _arrange(self, size: int) -> None:
         """Halve level by level while the parts are large, so that threads can share them."""

@@ -1,6 +1,6 @@
 """The monotone schemes, on the layout's own numbering."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -40,6 +40,13 @@ class Scheme:
                 f'scheme="positive" has no {what}: it is for Linear and Poisson, and Max, Min and '
                 'Obstacle of them; use scheme="barycentric", with order=2 for accuracy'
             )
+
+    def restricted(self, rows: Ints) -> "Scheme":
+        """The same scheme at some of the rows, sharing the rings that have been built."""
+        part = Scheme(self.layout.restricted(rows), self.name, self.band, self.width)
+        for name in {"wide", "narrow"} & vars(self).keys():
+            setattr(part, name, getattr(self, name).at(rows))
+        return part
 
     def _build(self, band: Band) -> Rings:
         lattice = self.layout.lattice
@@ -191,7 +198,7 @@ class Scheme:
         if not self.layout.lattice:
             return slice(None), rings
         rows = np.argsort(rings.ring_of, kind="stable").astype(np.intc)
-        return rows, replace(rings, nodes=rings.nodes[rows], ring_of=rings.ring_of[rows])
+        return rows, rings.at(rows)
 
     def best_frame(self, u: Floats, centre: Floats, parameters: Floats, frames: Floats) -> Floats:
         self._check(u)
