@@ -77,14 +77,11 @@ def neumann() -> str:
     rows = []
     for dim, sizes in ((2, (2500, 10_000, 40_000)), (3, (3000, 9000, 27_000))):
         clouds = [ball(n, dim) for n in sizes]
-        stencils, spacings = (
-            list(map(ws.Stencils, clouds)),
-            [len(c.interior) ** (-1 / dim) for c in clouds],
-        )
+        spacings = [len(c.interior) ** (-1 / dim) for c in clouds]
         for name in ("poisson", "pucci"):
             row = [name, "disc" if dim == 2 else "ball"]
             for kind in ("neumann", "mixed", "robin"):
-                errors = [solve_with(kind, name, s.cloud)[1] for s in stencils]
+                errors = [solve_with(kind, name, cloud)[1] for cloud in clouds]
                 row.append(f"{errors[-1]:.1e} ({rate(spacings, errors):.2f})")
             rows.append(row)
     return table(["Problem", "Domain", "Neumann", "Mixed", "Robin"], rows)

@@ -35,6 +35,7 @@ class Implicit(Domain):
         self._box = Box(bounds)
         self.bounds = self._box.bounds
         low, high = self.bounds.T
+        self._least, self._most = low - MARGIN * (high - low), high + MARGIN * (high - low)
         x = np.random.default_rng(0).uniform(low, high, (4096, len(low)))
         step = 1e3 * self._tolerance
         rise = [self._level(x + step * e) - self._level(x - step * e) for e in np.eye(x.shape[1])]
@@ -49,8 +50,7 @@ class Implicit(Domain):
         """Beyond the bounds the function may be undefined, or steeper than was measured."""
         if not len(x):
             return np.empty(0)
-        low, high = self.bounds.T + [[-MARGIN], [MARGIN]] * np.ptp(self.bounds, axis=1)
-        given = self._function(np.clip(x, low, high))
+        given = self._function(np.clip(x, self._least, self._most))
         values = real_array(given, "distance")
         if np.asarray(given).dtype == bool:
             raise TypeError("distance must return numbers, not a mask: for a < b, return a - b")

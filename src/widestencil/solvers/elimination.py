@@ -25,14 +25,15 @@ LARGEST_LAYER = 1_500_000
 def solve(jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort) -> Outcome:
     inner, outer = (jacobian.unknown[nodes] for nodes, _ in jacobian.rows)
     links = jacobian.links(jacobian.unknown, len(b))
-    along, lingering = links[outer][:, outer], np.ones(len(outer))
+    along, lingering = abs(links[outer][:, outer]), np.ones(len(outer))
     for _ in range(INWARD_STEPS + 1):
-        lingering = abs(along) @ lingering
+        lingering = along @ lingering
     inner, outer = np.union1d(inner, outer[lingering > LEFT_OUT]), outer[lingering <= LEFT_OUT]
     inner_rows, outer_rows = links[inner], links[outer]
     inverse = identity = eye_array(len(outer), format="csr")
+    along = outer_rows[:, outer]
     for _ in range(INWARD_STEPS):
-        inverse = identity + outer_rows[:, outer] @ inverse
+        inverse = identity + along @ inverse
     outward = inner_rows[:, outer]
     extension, own = inverse @ outer_rows[:, inner], inverse @ b[outer]
     links = inner_rows[:, inner] + outward @ extension

@@ -58,7 +58,7 @@ class Solver:
         if not self.slow:
             outcome = solve(*given, multigrid.Effort(rtol, min(limit, int(3 * fair)), False))
             self.slow = outcome.cycles > fair or not outcome.left < USEFUL
-            if not self.slow or outcome.left <= max(2 * rtol, 1e-2):
+            if not self.slow or _solved(outcome.left, rtol):
                 return outcome
         return solve(*given, multigrid.Effort(rtol, limit, True))
 
@@ -69,7 +69,7 @@ class Solver:
         else:
             x, left, cycles = _plain_krylov(jacobian.to_csr(), b, rtol, 10 * limit)
         self.work += 5 * cycles
-        if left <= max(2 * rtol, 1e-2):
+        if _solved(left, rtol):
             return x
         log.debug("the Krylov solve left %.1e of the residual", left)
         if len(b) <= LARGEST_DIRECT[self.layout.dim] / (1 if self.patient else 10):
@@ -79,6 +79,11 @@ class Solver:
             except RuntimeError:  # singular
                 left = np.inf
         return x if left < USEFUL else np.full_like(b, np.nan)
+
+
+def _solved(left: float, rtol: float) -> bool:
+    """Whether so little of the residual is left that no dearer solver is worth trying."""
+    return left <= max(2 * rtol, 1e-2)
 
 
 def _plain_krylov(
