@@ -115,7 +115,7 @@ def test_multigrid_stays_quick_on_single_lattice_lines(caplog, monkeypatch):
         return sum(r.args[0] for r in caplog.records if r.msg.startswith("linear solve"))
 
     weighted = cycles()
-    monkeypatch.setattr("widestencil.solvers.multigrid.VISIT_SWEEPS", 0)
+    monkeypatch.setattr("widestencil.linalg.multigrid.VISIT_SWEEPS", 0)
     assert weighted < 0.7 * cycles()
 
 
@@ -124,8 +124,12 @@ def test_multigrid_stays_quick_on_single_lattice_lines(caplog, monkeypatch):
 def test_steps_on_patches_change_nothing(make, name, caplog, monkeypatch):
     stencils = ws.Stencils(make(60, 2, PROBLEMS[name].low), radius=2)
     plain = PROBLEMS[name].solve(stencils)
-    for setting, value in (("problem.PATCHED", 0), ("linear.SLOW", 0), ("patch.BITS", 4)):
-        monkeypatch.setattr(f"widestencil.solvers.{setting}", value)
+    for setting, value in (
+        ("solvers.problem.PATCHED", 0),
+        ("linalg.linear.SLOW", 0),
+        ("solvers.patch.BITS", 4),
+    ):
+        monkeypatch.setattr(f"widestencil.{setting}", value)
     with caplog.at_level("DEBUG", "widestencil"):
         patched = PROBLEMS[name].solve(stencils)
     assert "solved a patch" in caplog.text

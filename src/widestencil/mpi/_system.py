@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 
 from .._types import Floats
 from ..equations.conditions import Conditions
-from ..solvers.jacobian import Jacobian
-from ..solvers.linear import USEFUL, Solver
+from ..linalg.jacobian import Jacobian
+from ..linalg.linear import USEFUL, Solver
 from ..solvers.system import System
 from ._halo import Part
 from ._team import Team

@@ -1,1 +1,1 @@
-"""Newton, Euler, the linear solves and the filter."""
+"""Newton, Euler and the filter."""

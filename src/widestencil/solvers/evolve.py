@@ -14,9 +14,9 @@ from .._types import Data, Floats
 from ..equations.conditions import Boundary, resolve
 from ..equations.equation import Equation, as_equation
 from ..geometry.cloud import Cloud
+from ..linalg.linear import LinearSolver
 from ..stencils.operators import Operator, Operators
 from ..stencils.stencils import Stencils, as_stencils
-from .linear import LinearSolver
 from .problem import Problem, warn_if_rough
 from .run import TOLERANCE, Settings, make_solution
 from .solution import Solution

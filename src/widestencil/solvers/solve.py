@@ -11,8 +11,8 @@ from .._types import Data
 from ..equations.conditions import Boundary, resolve
 from ..equations.equation import Equation, as_equation
 from ..geometry.cloud import Cloud
+from ..linalg.linear import LinearSolver
 from ..stencils.stencils import Stencils, as_stencils
-from .linear import LinearSolver
 from .problem import Problem, warn_if_rough
 from .run import TOLERANCE, Settings
 from .solution import Solution

@@ -10,12 +10,12 @@ from .._checks import require
 from .._types import Floats, Mask
 from ..equations.conditions import Conditions
 from ..equations.equation import as_term
+from ..linalg.jacobian import Jacobian
+from ..linalg.linear import LinearSolver, Solver
 from ..stencils.normal import inward_rows
 from ..stencils.operators import Operator
 from ..stencils.scheme import Scheme
 from ..stencils.terms import Rows, Term, merge
-from .jacobian import Jacobian
-from .linear import LinearSolver, Solver
 
 # F / diagonal cannot be computed more exactly than this share of max |u|.
 ROUNDING = 8 * np.finfo(float).eps
