@@ -20,8 +20,8 @@ from problems import (
 from test_catalogue import MANUFACTURED, checkerboard
 
 import widestencil as ws
+from widestencil.rows.positive import selling
 from widestencil.solvers.filter import Filter
-from widestencil.stencils.positive import selling
 
 QUIET = pytest.mark.filterwarnings("ignore:order=. holds at only")
 

@@ -15,12 +15,12 @@ from .geometry.domains import Ball, Box, Domain
 from .geometry.files import read
 from .geometry.implicit import Implicit
 from .geometry.polygon import Polygon
+from .operators.operators import Operators
+from .operators.terms import Term
+from .schemes.stencils import Eigenvalues, Stencils
 from .solvers.evolve import evolve
 from .solvers.solution import ConvergenceError, Solution
 from .solvers.solve import solve
-from .stencils.operators import Operators
-from .stencils.stencils import Eigenvalues, Stencils
-from .stencils.terms import Term
 
 __version__ = "0.1.0"
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from ..stencils.operators import Operator, Operators
-from ..stencils.terms import Term
+from ..operators.operators import Operator, Operators
+from ..operators.terms import Term
 from .equation import Equation, as_equation
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._checks import positive_number
 from .._types import Data, Floats
-from ..stencils.operators import NOISE, Operators
+from ..operators.operators import NOISE, Operators
 
 
 def non_negative(ops: Operators, data: Data, name: str) -> Floats:

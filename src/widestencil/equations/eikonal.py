@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Data
-from ..stencils.operators import Operator, Operators
+from ..operators.operators import Operator, Operators
 from .coefficients import non_negative
 from .equation import Equation
 

@@ -10,7 +10,7 @@ from .._types import Data, Floats, Ints, Mask
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
 from ..geometry.points import Hull, normalise
-from ..stencils.operators import Operator, Operators
+from ..operators.operators import Operator, Operators
 from .equation import Equation
 from .obstacle import Obstacle
 

@@ -9,10 +9,10 @@ from scipy.sparse import csr_array
 
 from .._types import Data, Floats
 from ..geometry.cloud import Cloud
-from ..stencils.monotone_operators import MonotoneOperators
-from ..stencils.operators import Operator, Operators
-from ..stencils.stencils import Stencils, as_stencils
-from ..stencils.terms import Term
+from ..operators.monotone import MonotoneOperators
+from ..operators.operators import Operator, Operators
+from ..operators.terms import Term
+from ..schemes.stencils import Stencils, as_stencils
 
 
 class Equation(ABC):

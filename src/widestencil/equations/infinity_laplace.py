@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .._types import Data
-from ..stencils.operators import Operator, Operators
+from ..operators.operators import Operator, Operators
 from .equation import Equation
 
 

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from .._types import Data
-from ..stencils.operators import NOISE, Operator, Operators
+from ..operators.operators import NOISE, Operator, Operators
 from .coefficients import non_negative
 from .equation import Equation
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._rows import Scale
 from .._types import Data, Floats
-from ..stencils.operators import Operator, Operators
-from ..stencils.policy import maximiser
-from ..stencils.terms import Scale, Term, switch
+from ..operators.operators import Operator, Operators
+from ..operators.policy import maximiser
+from ..operators.terms import Term, switch
 from .equation import Equation, as_equation
 
 # Obstacles may cross by this share of their size.

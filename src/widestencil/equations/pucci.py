@@ -6,8 +6,8 @@ import numpy as np
 
 from .._checks import one_of
 from .._types import Data, Floats
-from ..stencils.operators import NOISE, Operator, Operators
-from ..stencils.terms import Term
+from ..operators.operators import NOISE, Operator, Operators
+from ..operators.terms import Term
 from .coefficients import checked_if_constant, non_negative, positive
 from .equation import Equation
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
+from .._rows import Rows, Scale
 from .._types import Floats, Ints
-from ..stencils.terms import Rows, Scale
 
 
 @dataclass(frozen=True)

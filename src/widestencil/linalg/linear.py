@@ -11,7 +11,7 @@ from scipy.sparse.linalg import bicgstab, splu
 from .._checks import real_array
 from .._threads import interruptible
 from .._types import Floats, Ints
-from ..stencils.layout import Layout
+from ..neighbours.layout import Layout
 from .jacobian import Jacobian
 
 log = logging.getLogger("widestencil")

@@ -10,10 +10,10 @@ from .._types import Floats, Ints, Mask
 from .._vectors import extent
 from ..geometry import cloud as serial
 from ..geometry.points import nearest, refuse_duplicates
-from ..stencils.cloud_rings import GROWTH, WIDENINGS
-from ..stencils.layout import BALL_VOLUME, SPACING_RANK, Layout
-from ..stencils.scheme import Scheme
-from ..stencils.stencils import check_options, make_scheme
+from ..neighbours.cloud_rings import GROWTH, WIDENINGS
+from ..neighbours.layout import BALL_VOLUME, SPACING_RANK, Layout
+from ..schemes.scheme import Scheme
+from ..schemes.stencils import check_options, make_scheme
 from . import _partition
 from ._cloud import Cloud, Nodes
 

@@ -15,8 +15,8 @@ from ..equations.conditions import Boundary, resolve
 from ..equations.equation import Equation, as_equation
 from ..geometry.cloud import Cloud
 from ..linalg.linear import LinearSolver
-from ..stencils.operators import Operator, Operators
-from ..stencils.stencils import Stencils, as_stencils
+from ..operators.operators import Operator, Operators
+from ..schemes.stencils import Stencils, as_stencils
 from .problem import Problem, warn_if_rough
 from .run import TOLERANCE, Settings, make_solution
 from .solution import Solution

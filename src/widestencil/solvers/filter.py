@@ -13,10 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from .._types import Floats, Ints, Mask
-from ..stencils.accurate import ROUGHNESS, accurate_weights, gradient_of, hessian_of
-from ..stencils.accurate_operators import AccurateOperators
-from ..stencils.operators import Operator
-from ..stencils.terms import Term, switch
+from ..operators.accurate import AccurateOperators
+from ..operators.operators import Operator
+from ..operators.terms import Term, switch
+from ..rows.accurate import ROUGHNESS, accurate_weights, gradient_of, hessian_of
 from .iteration import newton
 from .run import Run
 from .system import Equations, State

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._types import Floats
-from ..stencils.policy import holding
+from ..operators.policy import holding
 from .patch import find_patch
 from .system import Equations, State, System
 

@@ -7,7 +7,7 @@ alone, with u held elsewhere, cost a small part of one on the whole.
 import numpy as np
 
 from .._types import Ints
-from ..stencils.scheme import Scheme
+from ..schemes.scheme import Scheme
 from .system import State, System
 
 # A patch is made of boxes of 2^BITS nodes, which hold this share of the squared residual.

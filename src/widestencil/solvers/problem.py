@@ -10,10 +10,10 @@ import numpy as np
 from .._checks import warn
 from .._types import Floats
 from ..equations.equation import Equation
-from ..stencils.accurate_operators import AccurateOperators
-from ..stencils.coarse import Coarse
-from ..stencils.monotone_operators import MonotoneOperators
-from ..stencils.operators import Operator, Operators
+from ..operators.accurate import AccurateOperators
+from ..operators.monotone import MonotoneOperators
+from ..operators.operators import Operator, Operators
+from ..schemes.coarse import Coarse
 from .filter import Filter
 from .run import Run, Settings
 from .solution import ConvergenceError, Solution

@@ -9,8 +9,8 @@ import numpy as np
 from .._checks import name_nodes, one_of, positive_number, require, whole_number
 from .._progress import report
 from .._types import Floats, Ints, Mask
-from ..stencils.interpolation import fill_loose
-from ..stencils.layout import Layout
+from ..neighbours.layout import Layout
+from ..rows.interpolation import fill_loose
 from .iteration import METHODS
 from .solution import ConvergenceError, Solution
 from .system import Equations, State, System

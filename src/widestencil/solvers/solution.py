@@ -14,8 +14,8 @@ from .._checks import finite_array
 from .._types import Floats, Ints
 from ..geometry.cloud import Cloud
 from ..geometry.export import save, simplices
-from ..stencils.interpolation import gradient, interpolate
-from ..stencils.layout import Layout
+from ..neighbours.layout import Layout
+from ..rows.interpolation import gradient, interpolate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ from ..equations.conditions import Boundary, resolve
 from ..equations.equation import Equation, as_equation
 from ..geometry.cloud import Cloud
 from ..linalg.linear import LinearSolver
-from ..stencils.stencils import Stencils, as_stencils
+from ..schemes.stencils import Stencils, as_stencils
 from .problem import Problem, warn_if_rough
 from .run import TOLERANCE, Settings
 from .solution import Solution

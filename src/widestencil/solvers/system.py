@@ -7,15 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import require
+from .._rows import Rows, merge
 from .._types import Floats, Mask
 from ..equations.conditions import Conditions
 from ..equations.equation import as_term
 from ..linalg.jacobian import Jacobian
 from ..linalg.linear import LinearSolver, Solver
-from ..stencils.normal import inward_rows
-from ..stencils.operators import Operator
-from ..stencils.scheme import Scheme
-from ..stencils.terms import Rows, Term, merge
+from ..operators.operators import Operator
+from ..operators.terms import Term
+from ..rows.normal import inward_rows
+from ..schemes.scheme import Scheme
 
 # F / diagonal cannot be computed more exactly than this share of max |u|.
 ROUNDING = 8 * np.finfo(float).eps

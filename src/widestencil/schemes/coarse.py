@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._types import Floats
-from .layout import Layout
-from .radii import choose_band, default_radius
+from ..neighbours.layout import Layout
+from ..neighbours.radii import choose_band, default_radius
 from .scheme import Scheme
 
 BITS = 4

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from .._rings import Rings
+from .._rows import Rows, Scale
 from .._types import Floats, Ints
 from .._vectors import lengths
-from . import directions
-from .cloud_rings import cloud_rings
-from .grid_rings import grid_rings
-from .layout import Layout
-from .radii import Band, first_order_band
-from .terms import Rows, Scale
+from ..neighbours.cloud_rings import cloud_rings
+from ..neighbours.grid_rings import grid_rings
+from ..neighbours.layout import Layout
+from ..neighbours.radii import Band, first_order_band
+from ..rows import directions
 
 
 @dataclass(frozen=True)

@@ -2,37 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
-from typing import Any, TypeAlias
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
+from .._rows import Rows, Scale
 from .._types import Floats, Ints, Mask
 from .policy import maximiser
-
-Scale: TypeAlias = Floats | float
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Row i is Σ_k weights[i, k] (u[columns[i, k]] − u_i), so it sums to zero by construction."""
-
-    columns: Ints
-    weights: Floats
-
-    @cached_property
-    def total(self) -> Floats:
-        return np.einsum("nk->n", self.weights)
-
-
-def stack_rows(size: int, nodes: Ints, parts: Sequence[tuple[Ints, Rows]]) -> Rows:
-    """Rows from parts that each give some of them. The rest are empty."""
-    width = max((rows.columns.shape[1] for _, rows in parts), default=1)
-    columns, weights = np.repeat(nodes[:, None], width, axis=1), np.zeros((size, width))
-    for where, rows in parts:
-        columns[where, : rows.columns.shape[1]] = rows.columns
-        weights[where, : rows.columns.shape[1]] = rows.weights
-    return Rows(columns, weights)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,20 +139,3 @@ def switch(terms: Sequence[Term], choice: Ints, value: Floats) -> Term:
         lambda: reduce(np.maximum, (bound() for bound in bounds)),
         (choice, *inner),
     )
-
-
-def merge(parts: Sequence[tuple[Scale, Rows]]) -> list[tuple[Scale, Rows]]:
-    """Add up the parts that have the same columns."""
-    alike: dict[int, dict[int, tuple[Scale, Rows]]] = {}
-    for scale, rows in parts:
-        group = alike.setdefault(id(rows.columns), {})
-        group[id(rows)] = (scale + group[id(rows)][0] if id(rows) in group else scale, rows)
-    merged: list[tuple[Scale, Rows]] = []
-    for first, *others in (list(group.values()) for group in alike.values()):
-        if others:
-            weights = np.reshape(first[0], (-1, 1)) * first[1].weights
-            for scale, rows in others:
-                weights += np.reshape(scale, (-1, 1)) * rows.weights
-            first = (1.0, Rows(first[1].columns, weights))
-        merged.append(first)
-    return merged

@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 
 from .._checks import finite_array, require
 from .._reference.frames import lowest_shift
+from .._rows import Rows, Scale
 from .._types import Data, Floats, Mask
 from ..geometry.data import depends_on_time, sample
+from ..schemes.scheme import Scheme
 from .policy import maximiser
-from .scheme import Scheme
-from .terms import Rows, Scale, Term
+from .terms import Term
 
 Operator: TypeAlias = Callable[[Floats], Term]
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from .._progress import building
 from .._rings import SKEW
+from .._rows import Rows, stack_rows
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths
-from .layout import Layout
-from .terms import Rows, stack_rows
+from ..neighbours.layout import Layout
 
 # The neighbours offered to the linear programme, and to its second try.
 NEIGHBOURS = {2: (32, 128), 3: (80, 400)}

@@ -6,9 +6,16 @@ import numpy as np
 
 from .._types import Floats
 from .._vectors import lengths, unit
-from .accurate import ROUGHNESS, Derivative, Weights, accurate_weights, gradient_of, hessian_of
+from ..rows.accurate import (
+    ROUGHNESS,
+    Derivative,
+    Weights,
+    accurate_weights,
+    gradient_of,
+    hessian_of,
+)
+from ..schemes.scheme import Scheme
 from .operators import Operator, Operators
-from .scheme import Scheme
 from .terms import Term
 
 

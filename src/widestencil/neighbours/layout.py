@@ -15,7 +15,7 @@ from .._types import Data, Floats, Ints, Mask
 from .._vectors import extent, unit
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
-from .neighbours import Neighbours
+from .nearest import Neighbours
 
 Result = TypeVar("Result")
 

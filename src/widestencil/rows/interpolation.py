@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Floats, Ints
 from ..geometry.lattice import Lattice
+from ..neighbours.layout import Layout
 from .accurate import (
     NODES_PER_STENCIL,
     VALUE,
@@ -14,7 +15,6 @@ from .accurate import (
     gradient_of,
     spline_weights,
 )
-from .layout import Layout
 
 
 def interpolate(layout: Layout, u: Floats, x: Floats, order: int | None) -> Floats:

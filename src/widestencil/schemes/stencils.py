@@ -13,9 +13,9 @@ from .._threads import available_cores
 from .._types import Data, Floats, Ints
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
-from .layout import Layout
-from .normal import inward_rows
-from .radii import choose_band, half_width
+from ..neighbours.layout import Layout
+from ..neighbours.radii import choose_band, half_width
+from ..rows.normal import inward_rows
 from .scheme import Scheme
 
 if TYPE_CHECKING:

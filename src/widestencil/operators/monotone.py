@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import one_of
+from .._rows import Rows, Scale
 from .._types import Floats
 from .._vectors import lengths, unit
+from ..rows.positive import positive_rows
+from ..schemes.scheme import Extreme
 from .operators import NOISE, Operator, Operators
 from .policy import maximiser
-from .positive import positive_rows
-from .scheme import Extreme
-from .terms import Rows, Scale, Term
+from .terms import Term
 
 
 class MonotoneOperators(Operators):

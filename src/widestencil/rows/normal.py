@@ -6,10 +6,10 @@ import numpy as np
 
 from .._checks import require
 from .._rings import SKEW
+from .._rows import Rows, stack_rows
 from .._types import Floats, Ints
 from .._vectors import lengths
-from .layout import Layout
-from .terms import Rows, stack_rows
+from ..neighbours.layout import Layout
 
 # A boundary node serves as a corner only if interior ones are four times as far, as next to an
 # edge. At twice as far, rows lean on each other along the boundary and the solves slow down.

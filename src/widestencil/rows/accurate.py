@@ -7,11 +7,11 @@ from math import factorial
 import numpy as np
 
 from .._progress import building
+from .._rows import Rows, stack_rows
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths
 from ..geometry.lattice import Lattice
-from .layout import Layout
-from .terms import Rows, stack_rows
+from ..neighbours.layout import Layout
 
 # By dimension and degree: about twice the number of monomials.
 NODES_PER_STENCIL = {

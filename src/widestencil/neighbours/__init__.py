@@ -1,0 +1,1 @@
+"""Finding each node's neighbours, and its ring."""

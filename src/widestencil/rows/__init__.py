@@ -1,0 +1,1 @@
+"""Turning neighbours into rows of weights."""

@@ -1,0 +1,1 @@
+"""The monotone schemes, each a class in its own file."""

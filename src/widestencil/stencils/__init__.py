@@ -1,1 +1,0 @@
-"""Search radii, preprocessing and the schemes."""
