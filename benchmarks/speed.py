@@ -253,8 +253,8 @@ def profile(repeats: int) -> Iterator[Figure]:
     import threading
 
     parts = {
-        "scheme.py:wide": "rings",
-        "layout.py:_arrange": "rings",
+        "barycentric.py:wide": "rings",
+        "cloud.py:_arrange": "rings",
         "problem.py:_from_coarse": "coarse start",
         "multigrid.py:prepare": "multigrid set-up",
         "linear.py:solve": "packing and Krylov cycles",

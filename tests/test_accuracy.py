@@ -20,7 +20,7 @@ from problems import (
 from test_catalogue import MANUFACTURED, checkerboard
 
 import widestencil as ws
-from widestencil.rows.positive import selling
+from widestencil.rows.selling import selling
 from widestencil.solvers.filter import Filter
 
 QUIET = pytest.mark.filterwarnings("ignore:order=. holds at only")

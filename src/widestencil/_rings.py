@@ -27,6 +27,17 @@ Connected: TypeAlias = tuple[Ints, Ints, NDArray[np.uint16], NDArray[np.uint16],
 
 
 @dataclass(frozen=True)
+class Band:
+    """Neighbours lie beyond `inner` (boundary nodes excepted) and within `outer`."""
+
+    radius: float
+    inner: float
+    outer: float
+    gap: float  # a ring with a wider angle than this is widened
+    kind: str = "narrow"
+
+
+@dataclass(frozen=True)
 class Rings:
     """The candidate simplices of some nodes.
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ._types import Floats, Ints
+from ._types import Floats, Ints, Mask
 
 Scale: TypeAlias = Floats | float
 
@@ -49,3 +49,28 @@ def merge(parts: Sequence[tuple[Scale, Rows]]) -> list[tuple[Scale, Rows]]:
             first = (1.0, Rows(first[1].columns, weights))
         merged.append(first)
     return merged
+
+
+Derivative = tuple[int, int]  # two axes, where -1 is none
+VALUE: Derivative = (-1, -1)
+# What the neighbours predict for the node, less its value. It vanishes on polynomials.
+ROUGHNESS: Derivative = (-2, -2)
+
+
+@dataclass(frozen=True)
+class Weights:
+    rows: dict[Derivative, Rows]
+    usable: Mask
+
+    def reach(self, marked: Mask) -> Mask:
+        """The rows that use a marked node."""
+        distinct = {id(rows.columns): rows.columns for rows in self.rows.values()}
+        return np.any([marked[columns].any(axis=1) for columns in distinct.values()], axis=0)
+
+
+def gradient_of(dim: int) -> list[Derivative]:
+    return [(a, -1) for a in range(dim)]
+
+
+def hessian_of(dim: int) -> list[Derivative]:
+    return [(a, b) for a in range(dim) for b in range(a, dim)]

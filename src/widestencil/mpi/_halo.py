@@ -10,9 +10,11 @@ from .._types import Floats, Ints, Mask
 from .._vectors import extent
 from ..geometry import cloud as serial
 from ..geometry.points import nearest, refuse_duplicates
+from ..layouts import make_layout
+from ..layouts.cloud import SPACING_RANK
 from ..neighbours.cloud_rings import GROWTH, WIDENINGS
-from ..neighbours.layout import BALL_VOLUME, SPACING_RANK, Layout
-from ..schemes.scheme import Scheme
+from ..neighbours.layout import BALL_VOLUME
+from ..schemes.barycentric import Barycentric
 from ..schemes.stencils import check_options, make_scheme
 from . import _partition
 from ._cloud import Cloud, Nodes
@@ -24,7 +26,7 @@ TRIES = 4
 
 @dataclass(frozen=True)
 class Part:
-    scheme: Scheme
+    scheme: Barycentric
     owned: Mask  # over the local cloud, which is in order of number
     ghosts: Ints  # PETSc's index of each of its other nodes: their place among all owned nodes
 
@@ -35,7 +37,7 @@ def build_part(cloud: Cloud, options: tuple[Any, ...], backend: str, workers: in
 
     def part_within(boxes: Floats) -> Part:
         local, owned, ghosts = _local_cloud(cloud, boxes)
-        layout = Layout(local, backend, workers, owned)
+        layout = make_layout(local, backend, workers, owned)
         layout.cloud_width = float(np.ptp(np.concatenate(team.everyone(extent(x))), axis=0).max())
         return Part(
             make_scheme(layout, cloud._interior, *check_options(local, *options)), owned, ghosts

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import TooLargeError, name_nodes
-from .._rings import LARGEST_RING, Connected
+from .._rings import LARGEST_RING, Band, Connected
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths, unit
 from .layout import Layout
-from .radii import Band, ring_size
+from .radii import ring_size
 
 # An edge within 15 degrees of the radial direction is a spike.
 SPIKE = np.cos(np.radians(15))
@@ -39,7 +39,7 @@ def connect(layout: Layout, band: Band, candidates: Candidates) -> Connected:
     if band.kind == "even":
         candidates = candidates.keep(~_spikes(layout, candidates))
     sizes = np.diff(candidates.start)
-    if not layout.lattice and sizes.max() > (crowd := 300 + 8 * ring_size(layout, band)):
+    if not layout.symmetric and sizes.max() > (crowd := 300 + 8 * ring_size(layout, band)):
         candidates = candidates.keep(_thin(layout, candidates, sizes > crowd, crowd))
         sizes = np.diff(candidates.start)
     if sizes.max() > LARGEST_RING:

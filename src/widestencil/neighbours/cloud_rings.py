@@ -7,13 +7,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._progress import building
-from .._rings import Rings
+from .._rings import Band, Rings
 from .._threads import interruptible
 from .._types import Floats, Ints
 from ..geometry.points import Hull
 from .candidates import Candidates, connect, refuse_open
 from .layout import Layout
-from .radii import Band, ring_size
+from .radii import ring_size
 from .store import Store
 
 log = logging.getLogger("widestencil")

@@ -4,13 +4,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._progress import building
-from .._rings import Rings
+from .._rings import Band, Rings
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths
 from ..geometry.lattice import Lattice
 from .candidates import Candidates, connect, refuse_open
 from .layout import Layout
-from .radii import Band
 from .store import Store
 
 # Keeps lattice vectors of exactly the inner or the outer radius out of the ring.

@@ -1,15 +1,18 @@
 """A cloud as the kernels see it: reordered, centred, and tied to a backend."""
 
 import copy
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from .. import _backend
 from .._checks import require
+from .._rings import Band, Rings
+from .._rows import Derivative, Rows, Weights
 from .._threads import run, spans
 from .._types import Data, Floats, Ints, Mask
 from .._vectors import extent, unit
@@ -20,13 +23,21 @@ from .nearest import Neighbours
 Result = TypeVar("Result")
 
 BALL_VOLUME = {2: np.pi, 3: 4 * np.pi / 3}
-# The local spacing is read from the distance to this many neighbours: a ball of two spacings.
-SPACING_RANK = {2: 12, 3: 32}
 
 
-class Layout:
-    """Nodes here are numbered in k-d order, or in C order on a grid; `order` gives the cloud's
-    number of each. Rows are the interior nodes, `nodes`, or those of them that `owned` marks."""
+class Layout(ABC):
+    """Nodes here are numbered so that neighbours are close in memory; `order` gives the cloud's
+    number of each. Rows are the interior nodes, `nodes`, or those of them that `owned` marks.
+
+    Each kind of node set is a subclass, in the folder `layouts`.
+    """
+
+    # The paper's resolution h, in spacings.
+    resolution: ClassVar[float]
+    # Whether a node far from the boundary has a neighbour at -v for each one at v.
+    symmetric: ClassVar[bool]
+    # The spacings along the axes, up to a common factor.
+    steps: Floats
 
     def __init__(
         self,
@@ -37,45 +48,75 @@ class Layout:
         members: Ints | None = None,
     ) -> None:
         """With `members`, only those nodes of the cloud take part."""
-        self.cloud, self.backend, self.workers = cloud, backend, workers
-        self.dim, self.lattice = cloud.dim, cloud._lattice if members is None else None
+        self.cloud, self.backend, self.workers, self.dim = cloud, backend, workers, cloud.dim
         _backend.load(backend)
-        if self.lattice:
-            self.order = np.arange(len(cloud), dtype=np.intc)
-            self.points = self.lattice.coordinates(from_corner=True)
-        else:
-            if members is None:
-                members = np.concatenate([cloud.interior, cloud.boundary])
-            self.order = members.astype(np.intc)
-            self.points = np.take(cloud.points, self.order, axis=0)
-            for column in self.points.T:
-                column -= (column.min() + column.max()) / 2
-            self._arrange(1 << (len(self.order) - 1).bit_length())
+        self.order, self.points = self._arranged(members)
         marked = np.zeros(len(cloud), np.uint8)
         marked[cloud.boundary] = 1
-        self.boundary = marked if self.lattice else marked[self.order]
-        self.owned = None if owned is None else owned[self.order]
-        rows = self.boundary == 0 if self.owned is None else (self.boundary == 0) & self.owned
-        self.nodes = np.flatnonzero(rows).astype(np.intc)
+        self.boundary = marked[self.order]
+        self.owns_all = owned is None
+        self.owned = np.ones(len(self.order), bool) if owned is None else owned[self.order]
+        self.nodes = np.flatnonzero((self.boundary == 0) & self.owned).astype(np.intc)
 
-    def restricted(self, rows: Ints) -> "Layout":
+    @abstractmethod
+    def _arranged(self, members: Ints | None) -> tuple[Ints, Floats]:
+        """`order`, and the points in that order, moved near the origin."""
+
+    @abstractmethod
+    def find(self, nodes: Ints) -> Ints:
+        """The layout's numbers for some of the cloud's."""
+
+    @cached_property
+    @abstractmethod
+    def keys(self) -> Ints:
+        """Numbers whose leading bits name ever smaller boxes of nodes."""
+
+    @cached_property
+    @abstractmethod
+    def spacing(self) -> Floats:
+        """At each row, the side of the volume that an interior node has to itself."""
+
+    @property
+    def cubic(self) -> bool:
+        """Whether the nodes are a lattice with equal steps."""
+        return False
+
+    @abstractmethod
+    def rings(self, band: Band) -> Rings: ...
+
+    def ring_storage(self, band: Band, size: float) -> tuple[float, float]:
+        """How many rings will be stored and how large, if one far from the boundary has `size`."""
+        return float(len(self.nodes)), size
+
+    def ring_cost(self, rings: Rings) -> float:
+        """The cost of searching a ring, for `each`."""
+        sampled = rings.ring_of[:: 1 + len(rings.nodes) // 64]
+        return max(float(rings.count[sampled].sum()) / 64, 4)
+
+    def by_ring(self, rings: Rings) -> tuple[Ints | slice, Rings]:
+        """An order of the rows in which those that share a ring are together; and their rings."""
+        return slice(None), rings
+
+    def lattice_rows(
+        self, nodes: Ints, diffusion: Floats, drift: Floats
+    ) -> tuple[Rows, Mask, Mask] | None:
+        """Positive rows in closed form, as `positive_rows` returns them, if there is one."""
+        return None
+
+    @abstractmethod
+    def accurate_weights(self, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights: ...
+
+    @abstractmethod
+    def interpolate(self, u: Floats, x: Floats, order: int | None) -> Floats:
+        """u, which is in the cloud's order, at points of the domain."""
+
+    def restricted(self, rows: Ints) -> Self:
         """The same nodes, of which only some of the rows are owned."""
         part = copy.copy(self)
         part.nodes, part.spacing = self.nodes[rows], self.spacing[rows]
-        part.owned = np.zeros(len(self.points), bool)
+        part.owned, part.owns_all = np.zeros(len(self.points), bool), False
         part.owned[part.nodes] = True
         return part
-
-    def _arrange(self, size: int) -> None:
-        """Halve level by level while the parts are large, so that threads can share them."""
-        leaf, arrange = size // 2 if size > 8192 else 4, self.kernels.arrange
-        run(
-            lambda span: arrange(self.points, self.order, leaf, *span),
-            spans(len(self.order), size),
-            self.workers,
-        )
-        if size > 8192:
-            self._arrange(leaf)
 
     @property
     def kernels(self) -> ModuleType:
@@ -101,14 +142,6 @@ class Layout:
         """The longest side of the box round the cloud."""
         low, high = extent(self.points)
         return float((high - low).max())
-
-    def find(self, nodes: Ints) -> Ints:
-        """The layout's numbers for some of the cloud's."""
-        if self.lattice:
-            return nodes.astype(np.intc)
-        place = np.full(len(self.cloud), -1, np.intc)
-        place[self.order] = np.arange(len(self.order))
-        return place[nodes]
 
     def names(self, nodes: Ints) -> Ints:
         return self.cloud._names(self.order[nodes])
@@ -139,47 +172,8 @@ class Layout:
         return full
 
     @cached_property
-    def keys(self) -> Ints:
-        """Numbers whose leading bits name ever smaller boxes of nodes."""
-        if not self.lattice:
-            return np.arange(len(self.order), dtype=np.int64)
-        lattice, keys = self.lattice, np.zeros(len(self.order), np.int64)
-        block = keys[: lattice.size].reshape(lattice.shape)
-        # Interleave the indices' bits, in order of the length that each bit stands for.
-        bits = sorted(
-            (round(np.log2(step / lattice.step.min())) + bit, -axis, bit)
-            for axis, (step, count) in enumerate(zip(lattice.step, lattice.whole))
-            for bit in range(count.bit_length())
-        )
-        for axis, index in enumerate(lattice.indices()):
-            for target, at in ((block, index), (keys[lattice.size :], lattice.extra[:, axis])):
-                whole = at.astype(np.int64)
-                target += sum(
-                    (whole >> b & 1) << k for k, (_, a, b) in enumerate(bits) if a == -axis
-                )
-        return keys
-
-    @cached_property
     def index(self) -> Any:
         return self.kernels.index(self.points, self.boundary)
-
-    @cached_property
-    def spacing(self) -> Floats:
-        """At each row, the side of the volume that an interior node has to itself."""
-        if self.lattice:
-            return np.broadcast_to(self.lattice.step.max(), len(self.nodes))
-        rank = min(SPACING_RANK[self.dim], int((self.boundary == 0).sum()) - 1)
-        if rank < 1:
-            return np.full(len(self.nodes), self.cloud_width / 2)
-        distance, index = np.empty(len(self.nodes)), self.index
-        self.each(
-            lambda lo, hi: self.kernels.neighbour_distance(
-                index, self.nodes, rank, distance, lo, hi
-            ),
-            len(self.nodes),
-            8 * rank,
-        )
-        return distance * (BALL_VOLUME[self.dim] / (rank + 0.5)) ** (1 / self.dim)
 
     def hidden(self, nodes: Ints, start: Ints, others: Ints) -> Mask:
         """Whether each of ``others[start[i]:start[i + 1]]`` is out of sight of ``nodes[i]``."""

@@ -4,17 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Floats
-from .._vectors import lengths, unit
-from ..rows.accurate import (
+from .._rows import (
     ROUGHNESS,
     Derivative,
     Weights,
-    accurate_weights,
     gradient_of,
     hessian_of,
 )
-from ..schemes.scheme import Scheme
+from .._types import Floats
+from .._vectors import lengths, unit
+from ..schemes.barycentric import Barycentric
 from .operators import Operator, Operators
 from .terms import Term
 
@@ -22,18 +21,21 @@ from .terms import Term
 class AccurateOperators(Operators):
     """The same operators from an accurate gradient and Hessian."""
 
-    def __init__(self, scheme: Scheme, order: int, time: float | None = None) -> None:
+    def __init__(self, scheme: Barycentric, order: int, time: float | None = None) -> None:
         super().__init__(scheme, time)
         self._order = order
 
     @cached_property
     def _weights(self) -> Weights:
-        kept, wanted = self._scheme.kept, [*gradient_of(self.dim), *hessian_of(self.dim), ROUGHNESS]
-        if self._order not in kept:
-            kept[self._order] = accurate_weights(
-                self._layout, self._layout.nodes, self._order, wanted
+        cache, wanted = (
+            self._scheme.cache,
+            [*gradient_of(self.dim), *hessian_of(self.dim), ROUGHNESS],
+        )
+        if self._order not in cache:
+            cache[self._order] = self._layout.accurate_weights(
+                self._layout.nodes, self._order, wanted
             )
-        return kept[self._order]
+        return cache[self._order]
 
     def _derivatives(self, u: Floats, wanted: list[Derivative]) -> dict[Derivative, Floats]:
         return {d: self._scheme.apply(self._weights.rows[d], u) for d in wanted}
@@ -48,7 +50,7 @@ class AccurateOperators(Operators):
     def _damping(self, diffusion: Floats) -> dict[Derivative, Floats]:
         """Spline weights are unstable across a lone direction of diffusion. This damps the noise
         there, with an error of the scheme's own order."""
-        return {} if self._layout.lattice else {ROUGHNESS: diffusion / self._layout.spacing**2}
+        return {} if self._layout.symmetric else {ROUGHNESS: diffusion / self._layout.spacing**2}
 
     def _hessian(self, values: dict[Derivative, Floats]) -> Floats:
         axes = range(self.dim)

@@ -5,10 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import one_of
-from .._rows import Rows, Scale
-from .._types import Floats
-from .._vectors import lengths, unit
-from ..rows.positive import positive_rows
+from .._types import Floats, Mask
 from ..schemes.scheme import Extreme
 from .operators import NOISE, Operator, Operators
 from .policy import maximiser
@@ -29,12 +26,10 @@ class MonotoneOperators(Operators):
         return lambda: self._scheme.largest_diagonal(kind)
 
     def eigenvalues(self, u: Floats) -> tuple[Term, Term]:
-        self._scheme.refuse_positive("eigenvalues")
         low, high = self._scheme.extremes(u, u)
         return self._term(low, "eigenvalues"), self._greatest(high, "eigenvalues", u)
 
     def _slope(self, u: Floats, sign: int, rings: str) -> Term:
-        self._scheme.refuse_positive("gradient norm")
         turned = u if sign < 0 else -u
         found = self._scheme.least_slope(getattr(self._scheme, rings), turned, turned)
         if sign < 0:
@@ -45,18 +40,13 @@ class MonotoneOperators(Operators):
         return self._slope(u, one_of(sign, "sign", (1, -1)), "narrow")
 
     def _infinity_laplacian(self, u: Floats) -> Term:
-        if self._scheme.name in ("nearest", "froese"):
-            raise ValueError(
-                f'scheme="{self._scheme.name}" has no infinity Laplacian, which needs a ring with '
-                'an inner radius; use "barycentric"'
-            )
-        return (self._slope(u, 1, "wide") + self._slope(u, -1, "wide")) / self._scheme.arm
+        arm = self._scheme.arm
+        return (self._slope(u, 1, "wide") + self._slope(u, -1, "wide")) / arm
 
     def _second(self, w: Floats) -> Operator:
-        return self._fixed(self._scheme.directional(w, 2))
+        return self._fixed(self._scheme.second(w))
 
     def _frame(self, u: Floats, parameters: Floats) -> list[Term]:
-        self._scheme.refuse_positive("eigenvalues")
         frames = self._scheme.best_frame(u, u, parameters, self._scheme.frames)
         if parameters.min(initial=0) < 0:  # the least of a negated sum
             frames = maximiser(frames)
@@ -64,25 +54,23 @@ class MonotoneOperators(Operators):
         return [Term(term.value, term._parts, None, self._bound("frames")) for term in axes]
 
     def _linear(self, diffusion: Floats, drift: Floats) -> Operator:
-        parts: list[tuple[Scale, Rows]] = []
-        wide, upwind = diffusion.any(axis=(1, 2)), lengths(drift)
-        if self._scheme.name == "positive" and wide.any():
-            rows, done, centred = positive_rows(self._layout, diffusion, drift)
-            parts.append((1.0, rows))
-            wide, upwind = wide & ~done, upwind * ~centred
-        if wide.any():
-            # A : D²u is the sum of λ D_ww over the eigenvectors w of A.
-            spectrum, vectors = np.linalg.eigh(diffusion)
-            self.require(
-                spectrum[:, 0] >= -NOISE * abs(spectrum).max(),
-                "A is not positive semi-definite",
-                "the equation is elliptic only where no eigenvalue of A is negative",
-            )
-            spectrum = np.where(spectrum > 1e-15 * spectrum[:, -1:], spectrum, 0)
-            for k in np.flatnonzero(spectrum.any(axis=0)):
-                parts.append((spectrum[:, k] * wide, self._scheme.directional(vectors[..., k], 2)))
-        if upwind.any():
-            w = np.where(drift.any(axis=1, keepdims=True), unit(drift), np.eye(self.dim)[0])
-            parts.append((upwind, self._scheme.directional(w, 1)))
+        self.require(
+            _semidefinite(diffusion),
+            "A is not positive semi-definite",
+            "the equation is elliptic only where no eigenvalue of A is negative",
+        )
+        parts = self._scheme.linear(diffusion, drift)
         nothing = Term(np.zeros(len(self._nodes)))
         return lambda u: sum((self._fixed(rows)(u) * scale for scale, rows in parts), nothing)
+
+
+def _semidefinite(matrices: Floats) -> Mask:
+    """Whether elimination finds positive pivots, once the noise is added to the diagonal."""
+    dim = matrices.shape[1]
+    rest = matrices / abs(matrices).max(initial=1e-300) + NOISE * np.eye(dim)
+    holds = np.ones(len(rest), bool)
+    for _ in range(dim):
+        holds &= rest[:, 0, 0] > 0
+        pivot = np.where(holds, rest[:, 0, 0], np.inf)[:, None, None]
+        rest = rest[:, 1:, 1:] - rest[:, 1:, :1] * rest[:, 1:, :1].swapaxes(1, 2) / pivot
+    return holds

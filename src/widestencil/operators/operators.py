@@ -16,7 +16,7 @@ from .._reference.frames import lowest_shift
 from .._rows import Rows, Scale
 from .._types import Data, Floats, Mask
 from ..geometry.data import depends_on_time, sample
-from ..schemes.scheme import Scheme
+from ..schemes.barycentric import Barycentric
 from .policy import maximiser
 from .terms import Term
 
@@ -35,7 +35,9 @@ class Operators(ABC):
     is in an order of its own: pass it on, and read it through `value`.
     """
 
-    def __init__(self, scheme: Scheme, time: float | None = None, solving: bool = True) -> None:
+    def __init__(
+        self, scheme: Barycentric, time: float | None = None, solving: bool = True
+    ) -> None:
         self._scheme, self._layout, self._time, self._solving = scheme, scheme.layout, time, solving
         self._nodes = self._layout.order[self._layout.nodes]
         self._unsteady = False

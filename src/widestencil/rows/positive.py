@@ -1,7 +1,6 @@
 """Positive stencils: monotone weights for A : D²u + b·∇u that are exact on quadratics."""
 
 from functools import partial
-from itertools import combinations
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from ..neighbours.layout import Layout
 
 # The neighbours offered to the linear programme, and to its second try.
 NEIGHBOURS = {2: (32, 128), 3: (80, 400)}
-# A lattice vector longer than this is no longer of moderate width.
-LONGEST_OFFSET = 6
 # Below this ratio of eigenvalues only a lucky direction has a stencil, so none is sought.
 DEGENERATE = 1e-4
 
@@ -32,71 +29,20 @@ def positive_rows(layout: Layout, diffusion: Floats, drift: Floats) -> tuple[Row
 
     def task(count: int, lo: int, hi: int) -> tuple[Ints, Rows]:
         at = pending[lo:hi]
-        given = (layout, layout.nodes[at], diffusion[at], drift[at])
-        rows, found, centred[at] = _programme(*given, count) if count else _lattice(*given)
+        given = (layout.nodes[at], diffusion[at], drift[at])
+        made = _programme(layout, *given, count) if count else layout.lattice_rows(*given)
+        if made is None:
+            return at[:0], Rows(np.empty((0, 1), np.intc), np.empty((0, 1)))
+        rows, found, centred[at] = made
         done[at] = found
         return at[found], Rows(rows.columns[found], rows.weights[found])
 
-    for count in (0,) * bool(layout.lattice) + NEIGHBOURS[layout.dim]:
+    for count in (0, *NEIGHBOURS[layout.dim]):  # first the closed form
         pending = np.flatnonzero(definite & ~done)
         each = layout.searching if count else layout.each
         reporting = building("positive stencils", partial(task, count), len(pending))
         parts += each(reporting, len(pending), 30 + 6 * count)
     return stack_rows(size, layout.nodes, parts), done, centred & done
-
-
-def selling(matrices: Floats) -> tuple[Floats, Ints, Mask]:
-    """Selling's decomposition A = Σ ρ e eᵀ, with ρ ≥ 0 and integer e; and where it was found.
-
-    A superbase is dim + 1 lattice vectors that sum to zero. Flip one until all pairs are obtuse
-    in A. Then each pair gives ρ = −b_i·A b_j, and e is orthogonal to the other vectors.
-    """
-    dim = matrices.shape[1]
-    base = np.tile(np.vstack([np.eye(dim), -np.ones(dim)]), (len(matrices), 1, 1))
-    pairs = [
-        (i, j, [k for k in range(dim + 1) if k not in (i, j)])
-        for i, j in combinations(range(dim + 1), 2)
-    ]
-    rounding = 1e-14 * np.einsum("nii->n", matrices)
-    for _ in range(4 * LONGEST_OFFSET):
-        obtuse = np.ones(len(matrices), bool)
-        for i, j, others in pairs:
-            acute = np.einsum("ni,nij,nj->n", base[:, i], matrices, base[:, j]) > rounding
-            for k in others:
-                base[acute, k] += 2 // (dim - 1) * base[acute, i]
-            base[acute, i] *= -1
-            obtuse &= ~acute
-        if obtuse.all():
-            break
-    weights = [-np.einsum("ni,nij,nj->n", base[:, i], matrices, base[:, j]) for i, j, _ in pairs]
-    offsets = [
-        base[:, rest[0], ::-1] * [1, -1]
-        if dim == 2
-        else np.cross(base[:, rest[0]], base[:, rest[1]])
-        for _, _, rest in pairs
-    ]
-    rho = np.stack(weights, axis=1)
-    return np.where(rho > rounding[:, None], rho, 0), np.stack(offsets, axis=1).astype(int), obtuse
-
-
-def _lattice(
-    layout: Layout, nodes: Ints, diffusion: Floats, drift: Floats
-) -> tuple[Rows, Mask, Mask]:
-    lattice = layout.lattice
-    assert lattice is not None
-    scaled = diffusion / np.outer(lattice.step, lattice.step)
-    rho, offsets, found = selling(scaled)
-    offsets[rho == 0] = 0
-    at = np.column_stack(np.unravel_index(nodes, lattice.shape)) + lattice.corner
-    room = np.minimum(np.minimum(at, np.array(lattice.whole) - 1 - at), LONGEST_OFFSET)
-    found &= (abs(offsets) <= room[:, None]).all(axis=(1, 2))
-    # b = Σ ρ (e·A⁻¹b) e, so centred differences along the same vectors give the drift.
-    lean = (offsets @ np.linalg.solve(scaled, (drift / lattice.step)[..., None]))[..., 0] / 2
-    centred = abs(lean).max(axis=1) <= 1
-    lean[~centred] = 0
-    jumps = offsets @ lattice.strides
-    columns = (nodes[:, None] + np.hstack([jumps, -jumps])).astype(np.intc)
-    return Rows(columns, np.hstack([rho * (1 + lean), rho * (1 - lean)])), found, centred
 
 
 def _programme(

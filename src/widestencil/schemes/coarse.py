@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._types import Floats
-from ..neighbours.layout import Layout
-from ..neighbours.radii import choose_band, default_radius
+from ..layouts.cloud import CloudLayout
+from .barycentric import Barycentric
 from .scheme import Scheme
 
 BITS = 4
@@ -37,15 +37,10 @@ class Coarse:
         members = layout.order[
             np.concatenate([layout.nodes[kept], np.flatnonzero(layout.boundary)])
         ]
-        coarse = Layout(layout.cloud, layout.backend, layout.workers, members=members)
+        coarse = CloudLayout(layout.cloud, layout.backend, layout.workers, members=members)
         width = fine.width / 2 ** (BITS / layout.dim)
-        radius = min(fine.band.radius, default_radius(coarse, "barycentric", width))
-        self.scheme = Scheme(
-            coarse,
-            "barycentric",
-            choose_band(coarse, "barycentric", width, radius, None, None),
-            width,
-        )
+        radius = min(fine.band.radius, Barycentric.default_radius(coarse, width))
+        self.scheme = Barycentric.build(coarse, width, radius)
         row_of_box = np.zeros(len(count), np.intc)
         row_of_box[box[kept]] = np.searchsorted(coarse.nodes, coarse.find(members[: len(kept)]))
         self.row = row_of_box[box]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -9,19 +10,24 @@ from scipy.sparse import csr_array
 
 from .. import _progress
 from .._checks import name_nodes, one_of, positive_number, whole_number
+from .._rows import Rows
 from .._threads import available_cores
 from .._types import Data, Floats, Ints
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
+from ..layouts import make_layout
 from ..neighbours.layout import Layout
-from ..neighbours.radii import choose_band, half_width
+from ..neighbours.radii import half_width
 from ..rows.normal import inward_rows
-from .scheme import Scheme
+from .barycentric import Barycentric
+from .froese import Froese
+from .nearest import Nearest
+from .positive import Positive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SCHEMES = ("barycentric", "nearest", "froese", "positive")
+SCHEMES = {kind.name: kind for kind in (Barycentric, Nearest, Froese, Positive)}
 
 
 class Eigenvalues(NamedTuple):
@@ -74,10 +80,9 @@ class Stencils:
         workers = available_cores() if workers is None else whole_number(workers, "workers", 1)
         with _progress.display():
             self._scheme = make_scheme(
-                Layout(cloud, backend, workers), len(cloud.interior), *options
+                make_layout(cloud, backend, workers), len(cloud.interior), *options
             )
-            if scheme != "positive":  # which needs rings only where it falls back
-                _ = self._scheme.wide  # report a bad cloud now
+            self._scheme.prepare()
 
     @property
     def cloud(self) -> Cloud:
@@ -94,19 +99,19 @@ class Stencils:
 
         `w` is one vector or one per node, and is normalised. Boundary rows are empty.
         """
-        return self._directional(w, 1)
+        return self._directional(w, self._scheme.first)
 
     def second(self, w: Data) -> csr_array:
         """D_ww u = 2 (D_w u + D_−w u) / (t_p + t_m) on the wide ring, with t = 1 / Σξ.
 
         `w` is as for `first`. Boundary rows are empty.
         """
-        return self._directional(w, 2)
+        return self._directional(w, self._scheme.second)
 
-    def _directional(self, w: Data, order: int) -> csr_array:
+    def _directional(self, w: Data, derivative: Callable[[Floats], Rows]) -> csr_array:
         layout = self._scheme.layout
         given = sample(self.cloud, layout.order[layout.nodes], w, "w", (layout.dim,))
-        rows = self._scheme.directional(layout.directions(given), order)
+        rows = derivative(layout.directions(given))
         return self._scheme.matrix(layout.nodes, [(1.0, rows)], rows.total)
 
     def normal(self) -> csr_array:
@@ -119,7 +124,6 @@ class Stencils:
     def eigenvalues(self, u: Data) -> Eigenvalues:
         """The least and the greatest D_ww u over directions w, at each interior node."""
         layout = self._scheme.layout
-        self._scheme.refuse_positive("eigenvalues")
         values, directions = self._scheme.eigenvectors(layout.sample(u, "u"))
         return Eigenvalues(*map(layout.fill_seams, (*values, *directions)))
 
@@ -174,14 +178,7 @@ def check_options(
         raise ValueError(f"radius counts local spacings, and must be at least 1, not {radius}")
     if angle is not None and (angle := positive_number(angle, "angular_resolution")) >= np.pi:
         raise ValueError(f"angular_resolution is in radians, and must be below pi, not {angle}")
-    if scheme == "nearest" and cloud._lattice is None:
-        raise ValueError('scheme="nearest" needs a Cloud.grid; on clouds use "barycentric"')
-    if scheme == "nearest" and radius is not None and radius % 1:
-        raise ValueError(f'scheme="nearest" needs a whole number for radius, not {radius}')
-    if scheme == "froese" and cloud.dim != 2:
-        raise ValueError('scheme="froese" is defined in 2D only; in 3D use "barycentric"')
-    if band is not None and scheme in ("nearest", "froese"):
-        raise ValueError(f'band has no meaning for scheme="{scheme}", which has no inner radius')
+    SCHEMES[scheme].check_options(cloud, radius, band)
     return scheme, radius, angle, band
 
 
@@ -192,7 +189,6 @@ def make_scheme(
     radius: float | None,
     angle: float | None,
     band: str | None,
-) -> Scheme:
+) -> Barycentric:
     """`interior` counts the interior nodes of the whole cloud, on every rank."""
-    width = half_width(layout, interior)
-    return Scheme(layout, name, choose_band(layout, name, width, radius, angle, band), width)
+    return SCHEMES[name].build(layout, half_width(layout, interior), radius, angle, band)

@@ -12,11 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
+from .._rows import ROUGHNESS, gradient_of, hessian_of
 from .._types import Floats, Ints, Mask
 from ..operators.accurate import AccurateOperators
 from ..operators.operators import Operator
 from ..operators.terms import Term, switch
-from ..rows.accurate import ROUGHNESS, accurate_weights, gradient_of, hessian_of
 from .iteration import newton
 from .run import Run
 from .system import Equations, State
@@ -57,7 +57,7 @@ class Filter:
         self.monotone, self.ops, self.interior = monotone, ops, interior
         self.switches = bool(interior(np.zeros(len(self.system.unknown)))._choices)
         gradient = gradient_of(self.layout.dim)
-        self.at_boundary = accurate_weights(self.layout, self.system.flux, ops._order, gradient)
+        self.at_boundary = self.layout.accurate_weights(self.system.flux, ops._order, gradient)
         self.usable = self.system.collect(ops._weights.usable, self.at_boundary.usable) > 0
 
     def _boundary(self, u: Floats) -> Term:

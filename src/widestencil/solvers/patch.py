@@ -7,7 +7,7 @@ alone, with u held elsewhere, cost a small part of one on the whole.
 import numpy as np
 
 from .._types import Ints
-from ..schemes.scheme import Scheme
+from ..schemes.barycentric import Barycentric
 from .system import State, System
 
 # A patch is made of boxes of 2^BITS nodes, which hold this share of the squared residual.
@@ -17,7 +17,7 @@ LARGEST = 0.3
 
 
 class Patch(System):
-    def __init__(self, whole: System, scheme: Scheme) -> None:
+    def __init__(self, whole: System, scheme: Barycentric) -> None:
         super().__init__(scheme, whole.conditions)
         self.held, self.least_range, self.solver.slow = True, whole.least_range, True
 

@@ -45,12 +45,11 @@ class Problem:
         self.ops = MonotoneOperators(system.scheme, time)
         self.monotone = system.monotone(build(self.ops))
         scheme = system.scheme
-        serial = scheme.layout.owned is None and system.solver.custom is None
-        # Positive stencils take longer to build again than a patch saves.
+        serial = scheme.layout.owns_all and system.solver.custom is None
         if (
             serial
             and len(system.free) > PATCHED
-            and scheme.name != "positive"
+            and scheme.cheap_to_rebuild
             and not equation._linear
         ):
             self.monotone = replace(
@@ -93,7 +92,7 @@ class Problem:
         """A free boundary moves one ring's width in a Newton step, so on a fine cloud it must start
         near its place. In 3D no cloud that fits in memory is that many rings across."""
         system, layout = self.system, self.system.layout
-        if len(system.free) <= COARSE_START or layout.dim != 2 or layout.owned is not None:
+        if len(system.free) <= COARSE_START or layout.dim != 2 or not layout.owns_all:
             return None
         if self.equation._linear or self.settings.method == "euler":
             return None

@@ -16,7 +16,7 @@ from ..linalg.linear import LinearSolver, Solver
 from ..operators.operators import Operator
 from ..operators.terms import Term
 from ..rows.normal import inward_rows
-from ..schemes.scheme import Scheme
+from ..schemes.barycentric import Barycentric
 
 # F / diagonal cannot be computed more exactly than this share of max |u|.
 ROUNDING = 8 * np.finfo(float).eps
@@ -32,7 +32,7 @@ class Equations:
     boundary: Operator
     monotone: bool = True
     # Makes the interior equation again on some of the rows, if that is worth trying.
-    rebuild: Callable[[Scheme], Operator] | None = None
+    rebuild: Callable[[Barycentric], Operator] | None = None
 
 
 @dataclass
@@ -63,7 +63,7 @@ class System:
     """The unknowns of one problem. A distributed run overrides the methods that communicate."""
 
     def __init__(
-        self, scheme: Scheme, conditions: Conditions, custom: LinearSolver | None = None
+        self, scheme: Barycentric, conditions: Conditions, custom: LinearSolver | None = None
     ) -> None:
         self.scheme, self.layout, self.conditions = scheme, scheme.layout, conditions
         layout = self.layout
@@ -73,15 +73,14 @@ class System:
         self.a, self.g = conditions.a[mine], conditions.g[mine]
         free = layout.boundary == 0
         free[self.flux] = True
-        self.free = np.flatnonzero(free if layout.owned is None else free & layout.owned)
+        self.free = np.flatnonzero(free & layout.owned)
         self.unknown = np.full(len(free), -1, np.intc)
         self.unknown[self.free] = np.arange(len(self.free))
         self.rows = [layout.nodes, self.flux]
         self.solver = Solver(layout, self.free, custom)
         # About the number of Euler steps that it takes to reach the boundary from the middle.
         self.stiffness = max(1.0, scheme.width / scheme.band.radius) ** 2
-        own_fixed = len(self.fixed) if layout.owned is None else layout.owned[self.fixed].sum()
-        self.held = self.total(own_fixed) > 0  # whether u is given anywhere
+        self.held = self.total(layout.owned[self.fixed].sum()) > 0  # whether u is given anywhere
         self.least_range = 1e-290
 
     def impose(self, conditions: Conditions) -> bool:
@@ -92,9 +91,8 @@ class System:
             self.values, self.a, self.g = conditions.values, conditions.a[mine], conditions.g[mine]
         return alike
 
-    def _mine(self, conditions: Conditions) -> Mask | slice:
-        owned = self.layout.owned
-        return slice(None) if owned is None else owned[self.layout.find(conditions.free)]
+    def _mine(self, conditions: Conditions) -> Mask:
+        return self.layout.owned[self.layout.find(conditions.free)]
 
     def total(self, value: float) -> float:
         return float(value)

@@ -1,0 +1,12 @@
+"""The kinds of node set. Each answers for itself what the schemes ask of a `Layout`."""
+
+from .._types import Mask
+from ..geometry.cloud import Cloud
+from ..neighbours.layout import Layout
+from .cloud import CloudLayout
+from .grid import GridLayout
+
+
+def make_layout(cloud: Cloud, backend: str, workers: int, owned: Mask | None = None) -> Layout:
+    kind = CloudLayout if cloud._lattice is None else GridLayout
+    return kind(cloud, backend, workers, owned)

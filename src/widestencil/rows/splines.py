@@ -1,0 +1,75 @@
+"""Accurate derivatives on scattered nodes, from splines. They are not monotone."""
+
+from itertools import product
+
+import numpy as np
+
+from .._progress import building
+from .._rows import ROUGHNESS, Derivative, Rows, Weights
+from .._types import Floats, Ints, Mask
+from .._vectors import lengths
+from ..neighbours.layout import Layout
+
+# By dimension and degree: about twice the number of monomials.
+NODES_PER_STENCIL = {
+    (2, 1): 6,
+    (2, 2): 15,
+    (2, 3): 21,
+    (2, 4): 35,
+    (3, 1): 10,
+    (3, 2): 27,
+    (3, 3): 42,
+    (3, 4): 75,
+}
+# Weights this large, in units of the stencil's radius, come from a nearly singular system.
+UNSTABLE = 1e5
+# A singular one can give smaller weights, but they err by more than this on linear functions.
+INEXACT = 1e-6
+
+
+def boundary_share(count: int) -> int:
+    """The boundary nodes that a stencil may have. `Cloud.fill` seldom gives it more."""
+    return count // 2
+
+
+def spline_weights(
+    layout: Layout, v: Floats, seen: Ints, degree: int, wanted: list[Derivative]
+) -> tuple[Floats, Mask]:
+    """Weights for the vectors v, shape (wanted, rows, vectors); and the rows that are sound."""
+    powers = [p for p in product(range(degree + 1), repeat=layout.dim) if sum(p) <= degree]
+    size = np.maximum(lengths(v).max(axis=1), 1e-300)[:, None]
+    weights = layout.kernels.spline_weights(
+        v / size[..., None], seen, np.array(powers, np.intc), np.array(wanted, np.intc)
+    )
+    if ROUGHNESS in wanted:
+        block = weights[wanted.index(ROUGHNESS)]
+        block /= np.where(block[:, :1] == 0, np.inf, -block[:, :1])
+    usable = np.einsum("dnk->n", abs(weights)) < UNSTABLE
+    for block, (a, b) in zip(weights, wanted):
+        slope = np.einsum("nk,nki->ni", block, v) / size
+        miss = slope - ((np.arange(layout.dim) == a) & (b < 0))
+        usable &= lengths(miss) < INEXACT
+    weights[:, ~usable] = 0
+    for block, (a, b) in zip(weights, wanted):
+        block /= size ** ((a >= 0) + (b >= 0))
+    return weights, usable
+
+
+def spline_rows(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
+    # Degree p leaves an error of order p - 1 in the Hessian. At degree 4 it averages out to one
+    # order more, at degree 2 it does not, and degree 5 is unstable next to the boundary.
+    degree = max(order, 3)
+    count = NODES_PER_STENCIL[layout.dim, degree]
+    columns = np.empty((len(nodes), count - 1), np.intc)
+    weights, usable = np.empty((len(wanted), *columns.shape)), np.empty(len(nodes), bool)
+    # Boundary rows that lean on each other, across a finer spacing, are unstable.
+    on_boundary = 1 if layout.boundary[nodes].all() else boundary_share(count)
+
+    def task(lo: int, hi: int) -> None:
+        found, seen, v = layout.around(nodes[lo:hi], count, on_boundary)
+        block, usable[lo:hi] = spline_weights(layout, v, seen, degree, wanted)
+        # The node's own weight is implied by the others.
+        columns[lo:hi], weights[:, lo:hi] = found[:, 1:], block[..., 1:]
+
+    layout.searching(building("accurate stencils", task, len(nodes)), len(nodes), count**2 / 2)
+    return Weights({d: Rows(columns, block) for d, block in zip(wanted, weights)}, usable)
