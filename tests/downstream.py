@@ -19,10 +19,12 @@ class Mine(ws.Equation):
     def discretize(self, ops: ws.Operators) -> Callable[[Array], ws.Term]:
         f, drift = ops.sample(data, "f"), ops.first(ops.points)
         along, laplacian = ops.second([1, 1]), ops.linear(np.eye(ops.dim))
+        curved, extremal = ops.monge_ampere(f), ops.extremal(1, 2, "min")
         ops.require(f >= 0, "f is negative", "make it positive")
 
         def residual(u: Array) -> ws.Term:
             diffusion = (along(u) + laplacian(u)).maximum(2 * ops.eigenvalues(u)[0])
+            diffusion += (curved(u) + extremal(u) + ops.infinity_laplacian(u)) / 9
             decay = ops.value(u).apply(np.sinh, np.cosh)
             return diffusion + drift(u) + ops.gradient_norm(u, -1).minimum(0) / 2 - decay - f
 

@@ -200,6 +200,45 @@ def test_f_is_monotone_and_its_jacobian_is_its_slope(which, cloud):
     )
 
 
+class Own(ws.Equation):
+    def __init__(self, build):
+        self.build = build
+
+    def discretize(self, ops):
+        return self.build(ops)
+
+
+@pytest.mark.parametrize("order", [None, 2])
+@pytest.mark.parametrize(
+    ("listed", "build"),
+    [
+        (ws.MongeAmpere(2), lambda ops: ops.monge_ampere(2)),
+        (ws.PucciExtremal(1, 3, kind="min"), lambda ops: ops.extremal(1, 3, "min")),
+        (ws.InfinityLaplace(), lambda ops: ops.infinity_laplacian),
+    ],
+)
+def test_users_can_write_what_the_catalogue_does(listed, build, order):
+    ours, theirs = (
+        ws.solve(e, grid(15), lambda x: norm(x + 2) ** 2, order=order) for e in (listed, Own(build))
+    )
+    np.testing.assert_allclose(theirs.u, ours.u, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda ops: ops.monge_ampere(-1), "f is negative"),
+        (lambda ops: ops.monge_ampere([1, 2]), "f has shape"),
+        (lambda ops: ops.extremal(2, 1), "low exceeds high"),
+        (lambda ops: ops.extremal(1, np.nan), "high must be finite"),
+        (lambda ops: ops.extremal(1, 2, "most"), "kind must be"),
+    ],
+)
+def test_the_operators_check_their_coefficients(build, message):
+    with pytest.raises(ValueError, match=message):
+        ws.solve(Own(build), grid(5), 0)
+
+
 def test_an_equation_that_is_not_monotone_is_refused():
     class Backward(ws.Equation):
         def discretize(self, ops):

@@ -18,4 +18,4 @@ class InfinityLaplace(Equation):
 
     def discretize(self, ops: Operators) -> Operator:
         f = ops.sample(self.f, "f")
-        return lambda u: ops._infinity_laplacian(u) - f
+        return lambda u: ops.infinity_laplacian(u) - f

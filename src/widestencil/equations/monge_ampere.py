@@ -21,8 +21,7 @@ class MongeAmpere(Equation):
         self.f = f
 
     def discretize(self, ops: Operators) -> Operator:
-        f = non_negative(ops, self.f, "f")
-        return lambda u: ops._determinant_shift(u, f)
+        return ops.monge_ampere(non_negative(ops, self.f, "f"))
 
     def _start(self, ops: Operators) -> Operator:
         # The equation itself, where the Hessian is a multiple of the identity.

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from .._checks import one_of
 from .._types import Data, Floats
-from ..operators.operators import NOISE, Operator, Operators
+from ..operators.operators import Operator, Operators
 from ..operators.terms import Term
 from .coefficients import checked_if_constant, non_negative, positive
 from .equation import Equation
@@ -37,8 +35,5 @@ class PucciExtremal(Equation):
 
     def discretize(self, ops: Operators) -> Operator:
         low, high = non_negative(ops, self.low, "low"), positive(ops, self.high, "high")
-        ops.require(low <= high * (1 + NOISE), "low exceeds high", "give low <= high")
-        low, f = np.minimum(low, high), ops.sample(self.f, "f")
-        if self.kind == "max":
-            return lambda u: ops._extremal(u, low, high, 1) - f
-        return lambda u: ops._extremal(u, high, low, -1) - f
+        extremal, f = ops.extremal(low, high, self.kind), ops.sample(self.f, "f")
+        return lambda u: extremal(u) - f

@@ -98,7 +98,7 @@ class AccurateOperators(Operators):
         values = self._derivatives(u, gradient_of(self.dim))
         return self._combine(values, dict(zip(values, sign * self._uphill(values)[0].T)))
 
-    def _infinity_laplacian(self, u: Floats) -> Term:
+    def infinity_laplacian(self, u: Floats) -> Term:
         values = self._derivatives(u, gradient_of(self.dim) + hessian_of(self.dim))
         w, size = self._uphill(values)
         term = self._combine(values, self._along(w))

@@ -39,7 +39,7 @@ class MonotoneOperators(Operators):
     def gradient_norm(self, u: Floats, sign: int) -> Term:
         return self._slope(u, one_of(sign, "sign", (1, -1)), "narrow")
 
-    def _infinity_laplacian(self, u: Floats) -> Term:
+    def infinity_laplacian(self, u: Floats) -> Term:
         arm = self._scheme.arm
         return (self._slope(u, 1, "wide") + self._slope(u, -1, "wide")) / arm
 

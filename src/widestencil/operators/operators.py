@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array, require
+from .._checks import finite_array, one_of, require
 from .._reference.frames import lowest_shift
 from .._rows import Rows, Scale
 from .._types import Data, Floats, Mask
@@ -94,6 +94,24 @@ class Operators(ABC):
         """``sign * |∇u|``, upwinded for that sign: the greatest or the least of the D_w u."""
 
     @abstractmethod
+    def infinity_laplacian(self, u: Floats) -> Term:
+        """The second derivative along the gradient."""
+
+    def monge_ampere(self, f: ArrayLike) -> Operator:
+        """The function u ↦ −μ, where det(D²u + μ I) = f ≥ 0 and D²u + μ I ⪰ 0.
+
+        It vanishes where u is convex and det D²u = f.
+        """
+        return self._monge_ampere(self._non_negative(f, "f"))
+
+    def extremal(self, low: ArrayLike, high: ArrayLike, kind: str = "max") -> Operator:
+        """The function u ↦ the max (or min) of A : D²u over low ⪯ A ⪯ high, with low ≥ 0."""
+        sign = 1 if one_of(kind, "kind", ("max", "min")) == "max" else -1
+        least, most = self._non_negative(low, "low"), self._non_negative(high, "high")
+        self.require(least <= most * (1 + NOISE), "low exceeds high", "give low <= high")
+        return self._extremal(np.minimum(least, most), most, sign)
+
+    @abstractmethod
     def _second(self, w: Floats) -> Operator: ...
 
     @abstractmethod
@@ -103,20 +121,29 @@ class Operators(ABC):
     def _frame(self, u: Floats, parameters: Floats) -> list[Term]:
         """The second derivatives along the frame that `best_frame` picks for these parameters."""
 
-    @abstractmethod
-    def _infinity_laplacian(self, u: Floats) -> Term: ...
-
     def _array(self, value: ArrayLike, name: str, shape: tuple[int, ...]) -> Floats:
         array = finite_array(value, name)
         if array.shape not in (shape, (1, *shape), (len(self._nodes), *shape)):
             raise ValueError(f"{name} has shape {array.shape}; pass it through `sample` first")
         return array.reshape(-1, *shape)
 
+    def _non_negative(self, value: ArrayLike, name: str) -> Floats:
+        array = self._array(value, name, ())
+        self.require(array >= 0, f"{name} is negative", f"the operator needs {name} >= 0")
+        return array
+
     def _fixed(self, rows: Rows) -> Operator:
         return lambda u: Term(self._scheme.apply(rows, u), ((1.0, rows),), None, lambda: rows.total)
 
     def _columns(self, *values: Scale) -> Floats:
         return np.column_stack([np.broadcast_to(v, len(self._nodes)) for v in values])
+
+    def _monge_ampere(self, f: Floats) -> Operator:
+        return lambda u: self._determinant_shift(u, f)
+
+    def _extremal(self, low: Floats, high: Floats, sign: int) -> Operator:
+        negative, positive = (low, high) if sign > 0 else (high, low)
+        return lambda u: self._best_sum(u, negative, positive, sign)
 
     def _determinant_shift(self, u: Floats, f: Floats) -> Term:
         """−max μ over frames, where Π(D_ii u + μ) = f with every factor ≥ 0."""
@@ -129,7 +156,7 @@ class Operators(ABC):
         parts = reduce(add, [term * weight for term, weight in zip(axes, share.T)])._parts
         return Term(value, parts, None, axes[0]._bound)
 
-    def _extremal(self, u: Floats, negative: Floats, positive: Floats, sign: int) -> Term:
+    def _best_sum(self, u: Floats, negative: Floats, positive: Floats, sign: int) -> Term:
         """The greatest (sign 1) or least (sign -1) sum over frames of the D_ii u, each times the
         coefficient for its sign."""
         if self.dim == 2:
