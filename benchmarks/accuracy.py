@@ -7,13 +7,24 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from problems import PROBLEMS, ROTATING, Problem, ball, box, error, grid, jittered, rate, solve_with
+from problems import (
+    MAKERS,
+    PROBLEMS,
+    ROTATING,
+    Problem,
+    ball,
+    box,
+    error,
+    grid,
+    jittered,
+    rate,
+    solve_with,
+)
 from report import ROOT, publish, table
 
 import widestencil as ws
 
 ROUGH_SIDES = (313,)
-MAKERS = {"cloud": box, "grid": grid}
 
 
 def timed(

@@ -157,6 +157,9 @@ def box(side: int, dim: int = 2, low: float = -1.0) -> ws.Cloud:
     return ws.Cloud.fill(ws.Box([(low, 1)] * dim), (1 - low) / (side - 1))
 
 
+MAKERS = {"grid": grid, "cloud": box}
+
+
 def jittered(side: int, dim: int = 2, seed: int = 0) -> ws.Cloud:
     """A grid whose interior nodes are moved by up to 0.3 spacings along each axis."""
     lattice = grid(side, dim)

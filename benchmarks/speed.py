@@ -13,13 +13,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import peers
 from measure import in_new_process, medians, peak_gigabytes
-from problems import PROBLEMS, ball, bare, box, cones, error, grid, inverse_distance, segment
+from problems import (
+    MAKERS,
+    PROBLEMS,
+    ball,
+    bare,
+    box,
+    cones,
+    error,
+    grid,
+    inverse_distance,
+    segment,
+)
 from report import ROOT, publish, table
 
 import widestencil as ws
 
 PUCCI = PROBLEMS["pucci"]
-MAKERS = {"grid": grid, "cloud": box}
 
 
 class Figure(NamedTuple):

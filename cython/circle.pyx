@@ -39,6 +39,7 @@ cdef class Circle:
     cdef int16_t[::1] arc
     cdef uint16_t[::1] earlier, across, taken
     cdef int[::1] places, wide
+    cdef uint8_t[::1] visible
     cdef Py_ssize_t node, size, filled, widths
     cdef double collinear, margin
 
@@ -50,6 +51,7 @@ cdef class Circle:
         self.arc = np.zeros(room + BATCH, np.int16)
         self.earlier, self.across, self.taken = np.empty((3, room + BATCH), np.uint16)
         self.wide = np.empty(room + BATCH, np.intc)
+        self.visible = np.empty(room, np.uint8)
         self.places = np.arange(room, dtype=np.intc)
         self.collinear, self.margin = COLLINEAR, MARGIN
 
@@ -122,7 +124,7 @@ cdef class Circle:
         cdef double cosine, sine
         cdef bint farther
         for j in range(n):
-            self.wide[j] = 1
+            self.visible[j] = 1
         for j in range(n):
             if self.ordered[j + 1] - self.ordered[j] > self.collinear:
                 continue
@@ -130,13 +132,13 @@ cdef class Circle:
                 farther = self.compare(self.neighbour(j), self.neighbour(k), &cosine, &sine)
                 if cosine < 0 or fabs(sine) > self.collinear:
                     break
-                self.wide[j if farther else k % n] = 0
+                self.visible[j if farther else k % n] = 0
         for j in range(n):
             self.taken[j] = <uint16_t>size
             self.ordered[size] = self.ordered[j]
             self.offsets[filled + size] = self.offsets[filled + j]
             self.opposite[filled + size] = self.opposite[filled + j]
-            size += self.wide[j]
+            size += self.visible[j]
         self.taken[n] = <uint16_t>size
         for j in range(size):
             self.opposite[filled + j] = self.taken[self.opposite[filled + j]]

@@ -22,7 +22,15 @@ class Neighbours:
         self.boundary, self.region, self.order, self.kernels = boundary, region, order, kernels
         self.tree = interruptible(KDTree, points, balanced_tree=False)
         self.interior = np.flatnonzero(~boundary)
-        self.interior_tree = interruptible(KDTree, points[self.interior], balanced_tree=False)
+        self._interior_tree: KDTree | None = None
+
+    @property
+    def interior_tree(self) -> KDTree:
+        """Built when a stencil first needs it. Two threads may both do so, to no harm."""
+        if self._interior_tree is None:
+            inside = self.tree.data[self.interior]
+            self._interior_tree = interruptible(KDTree, inside, balanced_tree=False)
+        return self._interior_tree
 
     def nearest(
         self, x: Floats, origins: Floats, count: int, on_boundary: int | None = None
