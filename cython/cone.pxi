@@ -28,7 +28,7 @@ cdef class Ring:
     cdef const uint16_t[:, ::1] facets
     cdef double[:, ::1] v       # vectors to the neighbours, padded to four columns
     cdef double[::1] rise       # u at the neighbours, less the centre's value
-    cdef int dim, size, held, measured, node
+    cdef int dim, size, current, measured, node
     cdef int64_t first
     cdef bint froese
 
@@ -50,19 +50,19 @@ cdef class Ring:
     cdef inline void seek(self, Py_ssize_t row) noexcept nogil:
         """Move to a row, without measuring its ring."""
         self.node = self.nodes[row]
-        self.held = self.ring_of[row]
-        self.first = self.start[self.held]
-        self.size = self.count[self.held]
+        self.current = self.ring_of[row]
+        self.first = self.start[self.current]
+        self.size = self.count[self.current]
 
     cdef inline bint load(self, Py_ssize_t row) noexcept nogil:
         """Move to a row. Return whether its ring had to be measured: the last one was another."""
         cdef Py_ssize_t j, other, centre
         cdef double x, y, z
         self.seek(row)
-        if self.measured == self.held:
+        if self.measured == self.current:
             return False
-        self.measured = self.held
-        centre = self.origin[self.held]
+        self.measured = self.current
+        centre = self.origin[self.current]
         x = self.points[centre, 0]
         y = self.points[centre, 1]
         for j in range(self.size):

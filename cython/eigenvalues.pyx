@@ -135,7 +135,7 @@ cdef class Search:
         cdef int k
         cdef int found[2]
         cdef double value, centre = self.centre[node]
-        cdef const double* x = &self.ring.points[self.ring.origin[self.ring.held], 0]
+        cdef const double* x = &self.ring.points[self.ring.origin[self.ring.current], 0]
         if self.ring.dim == 2:
             scan_circle(x, &self.u[node], centre, &self.ring.offsets[first], &self.opposite[first],
                         self.ring.size, &self.flat[0, 0], self.flat.shape[1], found)
@@ -155,7 +155,7 @@ cdef class Search:
 
     cdef void tabulate(self, bint symmetric) noexcept nogil:
         cdef int j, offset
-        self.tabled = self.ring.held
+        self.tabled = self.ring.current
         self.count = 0
         for j in range(self.ring.size):
             offset = self.ring.offsets[self.ring.first + j]
@@ -214,7 +214,7 @@ cdef class Search:
         cdef Py_ssize_t i, k, side
         cdef int* column
         cdef double* weight
-        if self.tabled != self.ring.held:
+        if self.tabled != self.ring.current:
             self.ring.load(row)
             self.tabulate(symmetric)
         scan_run(&self.u[node], &self.centre[node], run, self.count, symmetric,
@@ -253,11 +253,11 @@ def extremes(rings, u, centre, values, columns, weights, Py_ssize_t lo, Py_ssize
         while row < hi:
             ring.seek(row)
             run = 1
-            while (run < RUN and row + run < hi and ring.ring_of[row + run] == ring.held
+            while (run < RUN and row + run < hi and ring.ring_of[row + run] == ring.current
                    and ring.nodes[row + run] == ring.node + run):
                 run += 1
-            if run > 1 or symmetric[ring.held]:
-                search.together(row, run, symmetric[ring.held])
+            if run > 1 or symmetric[ring.current]:
+                search.together(row, run, symmetric[ring.current])
             else:
                 search.alone(row)
             row += run

@@ -208,6 +208,7 @@ class Own(ws.Equation):
         return self.build(ops)
 
 
+@pytest.mark.filterwarnings("ignore:order=. holds at only")
 @pytest.mark.parametrize("order", [None, 2])
 @pytest.mark.parametrize(
     ("listed", "build"),

@@ -4,8 +4,8 @@ from . import circle, multigrid, sphere
 from .derivatives import differences, directional
 from .eigenvalues import extremes
 from .frames import best_frame
-from .programmes import cheapest
 from .search import annuli, arrange, index, neighbour_distance
+from .simplex import linprog
 from .slopes import least_slope
 from .splines import spline_weights
 from .walls import blocked
@@ -15,13 +15,13 @@ __all__ = [
     "arrange",
     "best_frame",
     "blocked",
-    "cheapest",
     "circle",
     "differences",
     "directional",
     "extremes",
     "index",
     "least_slope",
+    "linprog",
     "multigrid",
     "neighbour_distance",
     "sphere",

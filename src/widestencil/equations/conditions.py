@@ -107,8 +107,8 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
             f"{name} has a and b of opposite signs, or both zero,",
             "a Robin condition needs a >= 0 and b >= 0, and one of them positive",
         )
-        held = nodes[b == 0]
-        fixed[held], values[held] = True, at(held, condition.g, name) / a[b == 0]
+        dirichlet = nodes[b == 0]
+        fixed[dirichlet], values[dirichlet] = True, at(dirichlet, condition.g, name) / a[b == 0]
         fluxes.append((name, condition, nodes[b != 0], a[b != 0], b[b != 0]))
 
     free = cloud.boundary[~fixed[cloud.boundary]]

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -18,7 +18,6 @@ log = logging.getLogger("widestencil")
 
 LinearSolver: TypeAlias = Callable[[csr_array, Floats], Floats]
 
-CYCLES = 150
 # Once a solve takes more cycles than this for each digit, later ones get a dearer set-up.
 SLOW = 7
 # A solve that leaves more of the residual than this has failed.
@@ -27,25 +26,48 @@ USEFUL = 0.3
 LARGEST_DIRECT = {2: 40_000, 3: 8_000}
 
 
+# In products with the matrix: the work of a set-up, and of a cycle.
+SETUP_WORK, CYCLE_WORK = 10, 5
+
+
+class Budget(NamedTuple):
+    """What one solve may spend."""
+
+    cycles: int
+    direct: float  # the share of LARGEST_DIRECT that may be factorised
+
+
+# The second is for a system that the caller can do without.
+FULL, TENTATIVE = Budget(150, 1.0), Budget(50, 0.1)
+
+
 class Solver:
-    """Solves with Jacobians, and counts its work in products with the matrix."""
+    """Solves with Jacobians, and counts its work in products with the matrix.
 
-    def __init__(self, layout: Layout, free: Ints, custom: LinearSolver | None) -> None:
+    It turns to the dearer multigrid once a solve is slow, or at once if it is `ill_conditioned`.
+    """
+
+    def __init__(
+        self, layout: Layout, free: Ints, custom: LinearSolver | None, ill_conditioned: bool = False
+    ) -> None:
         self.layout, self.custom, self.keys = layout, custom, layout.keys[free]
-        self.work, self.slow = 0.0, False
-        self.patient = True  # False gives up early, and never factorises a large matrix
+        self.work, self._ill_conditioned = 0.0, ill_conditioned
 
-    def solve(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats | None:
+    @property
+    def ill_conditioned(self) -> bool:
+        return self._ill_conditioned
+
+    def solve(self, jacobian: Jacobian, b: Floats, rtol: float, budget: Budget) -> Floats | None:
         size = abs(b).max(initial=0)
         if size == 0:
             return b
-        self.work += 10
+        self.work += SETUP_WORK
         if self.custom is not None:
             x = real_array(self.custom(jacobian.to_csr(), b.copy()), "linear_solver's result")
             if x.shape != b.shape:
                 raise ValueError(f"linear_solver must return shape {b.shape}, not {x.shape}")
         else:
-            x = size * self._iterate(jacobian, b / size, rtol)
+            x = size * self._iterate(jacobian, b / size, rtol, budget)
         return x if np.isfinite(x).all() else None
 
     def _multigrid(
@@ -55,25 +77,25 @@ class Solver:
 
         solve = elimination.solve if len(jacobian.rows[1][0]) else multigrid.solve
         given, fair = (jacobian, b, self.keys, self.layout.workers), SLOW * -np.log10(rtol)
-        if not self.slow:
+        if not self._ill_conditioned:
             outcome = solve(*given, multigrid.Effort(rtol, min(limit, int(3 * fair)), False))
-            self.slow = outcome.cycles > fair or not outcome.left < USEFUL
-            if not self.slow or _solved(outcome.left, rtol):
+            self._ill_conditioned = outcome.cycles > fair or not outcome.left < USEFUL
+            if not self._ill_conditioned or _solved(outcome.left, rtol):
                 return outcome
         return solve(*given, multigrid.Effort(rtol, limit, True))
 
-    def _iterate(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats:
-        limit = CYCLES if self.patient else CYCLES // 3
+    def _iterate(self, jacobian: Jacobian, b: Floats, rtol: float, budget: Budget) -> Floats:
+        limit = budget.cycles
         if self.layout.backend == "compiled":
             x, left, cycles = self._multigrid(jacobian, b, rtol, limit)
         else:
             x, left, cycles = _plain_krylov(jacobian.to_csr(), b, rtol, 10 * limit)
-        self.work += 5 * cycles
+        self.work += CYCLE_WORK * cycles
         if _solved(left, rtol):
             return x
         log.debug("the Krylov solve left %.1e of the residual", left)
-        if len(b) <= LARGEST_DIRECT[self.layout.dim] / (1 if self.patient else 10):
-            self.work += 5 * CYCLES
+        if len(b) <= LARGEST_DIRECT[self.layout.dim] * budget.direct:
+            self.work += CYCLE_WORK * FULL.cycles
             try:
                 return interruptible(splu, jacobian.to_csr().tocsc()).solve(b)
             except RuntimeError:  # singular

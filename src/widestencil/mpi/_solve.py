@@ -14,8 +14,8 @@ from ..equations.envelope import ConvexEnvelope, on_boundary
 from ..equations.equation import Equation, as_equation
 from ..geometry import cloud as serial
 from ..geometry.data import sample
+from ..solvers.monitor import TOLERANCE, Settings
 from ..solvers.problem import Problem, warn_if_rough
-from ..solvers.run import TOLERANCE, Settings
 from ..solvers.solution import ConvergenceError
 from ._cloud import Cloud
 from ._halo import build_part

@@ -1,7 +1,7 @@
-"""Hold every maximum in an equation at the choice that it first made.
+"""Freeze the policy of every maximum in an equation at the choice that it first made.
 
 What is left is a minimum of linear rows, on which Newton's method cannot cycle. An equation makes
-the same calls in the same order each time, so its choices can be kept in a list.
+the same calls in the same order each time, so its policy is a list of choices.
 """
 
 from collections.abc import Callable
@@ -12,30 +12,30 @@ Choice = TypeVar("Choice")
 Argument = TypeVar("Argument")
 Result = TypeVar("Result")
 
-# The choices kept so far, and those that this evaluation has yet to use.
+# The policy so far, and the choices that this evaluation has yet to use.
 _tape: ContextVar[tuple[list[Any], list[Any]] | None] = ContextVar("tape", default=None)
 
 
 def maximiser(choice: Choice) -> Choice:
-    """The choice, or under `holding` the one first made at this point of the equation."""
+    """The choice, or under a frozen policy the one first made at this point of the equation."""
     tape = _tape.get()
     if tape is None:
         return choice
-    kept, unused = tape
+    policy, unused = tape
     if unused:
         return unused.pop()
-    kept.append(choice)
+    policy.append(choice)
     return choice
 
 
-def holding(function: Callable[[Argument], Result]) -> Callable[[Argument], Result]:
-    kept: list[Any] = []
+def with_frozen_policy(function: Callable[[Argument], Result]) -> Callable[[Argument], Result]:
+    policy: list[Any] = []
 
-    def held(argument: Argument) -> Result:
-        token = _tape.set((kept, kept[::-1]))
+    def frozen(argument: Argument) -> Result:
+        token = _tape.set((policy, policy[::-1]))
         try:
             return function(argument)
         finally:
             _tape.reset(token)
 
-    return held
+    return frozen

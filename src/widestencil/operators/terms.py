@@ -107,8 +107,8 @@ class Term:
             diagonal += scale * rows.total
         return diagonal
 
-    def _masked(self, kept: Mask) -> "Term":
-        return self._chain(self.value, kept.astype(float))
+    def _masked(self, active: Mask) -> "Term":
+        return self._chain(self.value, active.astype(float))
 
 
 def _select(candidates: list[Any], beats: np.ufunc) -> Term:
@@ -118,8 +118,8 @@ def _select(candidates: list[Any], beats: np.ufunc) -> Term:
     for k, term in enumerate(terms[1:], 1):
         won = beats(term.value, value) | np.isnan(term.value)
         value, choice = np.where(won, term.value, value), np.where(won, np.intc(k), choice)
-    if beats is np.greater and (held := maximiser(choice)) is not choice:
-        choice, value = held, np.array([term.value for term in terms])[held, np.arange(size)]
+    if beats is np.greater and (frozen := maximiser(choice)) is not choice:
+        choice, value = frozen, np.array([term.value for term in terms])[frozen, np.arange(size)]
     return switch(terms, choice, value)
 
 

@@ -28,7 +28,7 @@ def inward_rows(layout: Layout, nodes: Ints, outward: Floats) -> Rows:
         scale = np.maximum(size.max(axis=1, keepdims=True), 1e-300)
         cost = (size / scale) ** 2 * np.where(layout.boundary[found], BOUNDARY_COST, 1)
         matrix = np.ascontiguousarray(v.transpose(0, 2, 1) / scale[:, None])
-        xi = layout.kernels.cheapest(matrix, -outward[rows], cost + (size == 0)) / scale
+        xi = layout.kernels.linprog(matrix, -outward[rows], cost + (size == 0)) / scale
         corners = np.argsort(-xi, axis=1)[:, :dim]
         columns = np.take_along_axis(found, corners, axis=1)
         xi = np.take_along_axis(xi, corners, axis=1)

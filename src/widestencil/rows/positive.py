@@ -30,7 +30,7 @@ def positive_rows(layout: Layout, diffusion: Floats, drift: Floats) -> tuple[Row
     def task(count: int, lo: int, hi: int) -> tuple[Ints, Rows]:
         at = pending[lo:hi]
         given = (layout.nodes[at], diffusion[at], drift[at])
-        made = _programme(layout, *given, count) if count else layout.lattice_rows(*given)
+        made = _by_linprog(layout, *given, count) if count else layout.lattice_rows(*given)
         if made is None:
             return at[:0], Rows(np.empty((0, 1), np.intc), np.empty((0, 1)))
         rows, found, centred[at] = made
@@ -45,7 +45,7 @@ def positive_rows(layout: Layout, diffusion: Floats, drift: Floats) -> tuple[Row
     return stack_rows(size, layout.nodes, parts), done, centred & done
 
 
-def _programme(
+def _by_linprog(
     layout: Layout, nodes: Ints, diffusion: Floats, drift: Floats, count: int
 ) -> tuple[Rows, Mask, Mask]:
     """The a ≥ 0 of least Σ a |v|⁴ with Σ a v = b and ½ Σ a v vᵀ = A; failing that, with b = 0."""
@@ -62,7 +62,7 @@ def _programme(
     cost = np.where(size > 0, size**4, 1)
 
     def attempt(rows: Ints) -> Mask:
-        weights[rows] = layout.kernels.cheapest(matrix[rows], target[rows], cost[rows])
+        weights[rows] = layout.kernels.linprog(matrix[rows], target[rows], cost[rows])
         return abs(np.einsum("nik,nk->ni", matrix, weights) - target).max(axis=1) < 1e-10
 
     weights = np.zeros(cost.shape)

@@ -52,7 +52,7 @@ class Scheme(ABC):
         check_size(layout, band)
         return cls(layout, band, width)
 
-    @classmethod  # noqa: B027
+    @classmethod
     def check_options(cls, cloud: Cloud, radius: float | None, band: str | None) -> None:
         """Refuse a cloud or a setting that the scheme is not defined for."""
 

@@ -17,8 +17,8 @@ from ..geometry.cloud import Cloud
 from ..linalg.linear import LinearSolver
 from ..operators.operators import Operator, Operators
 from ..schemes.stencils import Stencils, as_stencils
+from .monitor import TOLERANCE, Settings, make_solution
 from .problem import Problem, warn_if_rough
-from .run import TOLERANCE, Settings, make_solution
 from .solution import Solution
 from .system import System
 

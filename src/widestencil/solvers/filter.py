@@ -14,11 +14,12 @@ import numpy as np
 
 from .._rows import ROUGHNESS, gradient_of, hessian_of
 from .._types import Floats, Ints, Mask
+from ..linalg.linear import FULL, TENTATIVE, Budget
 from ..operators.accurate import AccurateOperators
 from ..operators.operators import Operator
 from ..operators.terms import Term, switch
 from .iteration import newton
-from .run import Run
+from .monitor import Monitor
 from .system import Equations, State
 
 log = logging.getLogger("widestencil")
@@ -40,6 +41,14 @@ NEWTON_STEPS = 20
 SETTLED = 3
 # With a smaller share of accurate nodes, the monotone ones decide the error.
 WORTHWHILE = 0.4
+# Newton's method is given up after so many steps that each leave more than this share.
+STALLED_STEPS, PROGRESS = 2, 0.6
+# Where it is given up, the rows with this share of the largest residual are blamed.
+UNCONVERGED = 0.05
+# The first guess must be solved well enough to have a smooth Hessian.
+GUESS_RTOL = 1e-4
+# The iteration's own error shows this much larger in a fourth difference, and in the monotone F.
+NOISE_GAIN, SLACK = 100, 10
 
 
 @dataclass(frozen=True)
@@ -51,9 +60,9 @@ class Filtered:
 
 class Filter:
     def __init__(
-        self, run: Run, monotone: Equations, ops: AccurateOperators, interior: Operator
+        self, monitor: Monitor, monotone: Equations, ops: AccurateOperators, interior: Operator
     ) -> None:
-        self.run, self.system, self.layout = run, run.system, run.system.layout
+        self.monitor, self.system, self.layout = monitor, monitor.system, monitor.system.layout
         self.monotone, self.ops, self.interior = monotone, ops, interior
         self.switches = bool(interior(np.zeros(len(self.system.unknown)))._choices)
         gradient = gradient_of(self.layout.dim)
@@ -70,16 +79,16 @@ class Filter:
         """The accurate equations at some unknowns, and the monotone ones at the rest."""
 
         def blend(nodes: Ints, rough: Operator, exact: Operator) -> Operator:
-            kept = accurate[self.system.unknown[nodes]]
+            chosen = accurate[self.system.unknown[nodes]]
 
             def operator(u: Floats) -> Term:
                 terms = rough(u), exact(u)
                 term = switch(
-                    terms, kept.astype(np.intc), np.where(kept, terms[1].value, terms[0].value)
+                    terms, chosen.astype(np.intc), np.where(chosen, terms[1].value, terms[0].value)
                 )
                 return replace(term, _choices=term._choices[1:])
 
-            return exact if kept.all() else operator
+            return exact if chosen.all() else operator
 
         return Equations(
             blend(self.layout.nodes, self.monotone.interior, interior or self.interior),
@@ -98,7 +107,9 @@ class Filter:
         system, curvature = self.system, self.curvature(state.u)
         degenerate = self.degenerate(state.u) if degenerate is None else degenerate
         roughness = abs(self.ops._derivatives(state.u, [ROUGHNESS])[ROUGHNESS])
-        roughness -= 100 * max(self.run.settings.tol * state.unit * system.stiffness, state.floor)
+        roughness -= NOISE_GAIN * max(
+            self.monitor.settings.tol * state.unit * system.stiffness, state.floor
+        )
         sizes = np.column_stack([curvature, np.full_like(curvature, system.mean(curvature))])
         strict = degenerate[system.unknown[self.layout.nodes], None]
         limit = np.einsum("ni,ni->n", sizes, np.where(strict, ROUGH_IF_DEGENERATE, ROUGH))
@@ -122,7 +133,7 @@ class Filter:
             typical * self.spacing**2, STEEPEST * rough.unit * system.stiffness / scheme.width**2
         )
         allowed *= WIDTH * (1 + scheme.band.radius**3 / scheme.width)
-        allowed += max(self.run.settings.tol * rough.unit, rough.floor) * 10
+        allowed += max(self.monitor.settings.tol * rough.unit, rough.floor) * SLACK
         return ~(abs(rough.defect) <= allowed), allowed * rough.diagonal
 
     @cached_property
@@ -155,60 +166,66 @@ class Filter:
             troubled = troubled | (system.collect(*reached) > 0)
         return troubled
 
-    def attempt(self, accurate: Mask, u: Floats, wary: bool) -> tuple[State, bool]:
+    def attempt(
+        self, accurate: Mask, u: Floats, budget: Budget, check_smoothness: bool
+    ) -> tuple[State, bool]:
         """Newton's method, given up as soon as it stops gaining. Returns the best iterate.
 
-        If `wary`, it is also given up when the iterate has settled, and is rough.
+        With `check_smoothness`, it is also given up when the iterate has settled, and is rough.
         """
-        system, tol = self.system, self.run.settings.tol
+        system, tol = self.system, self.monitor.settings.tol
         equations, idle = self.mixed(accurate), 0
         best = state = system.evaluate(equations, u)
-        if not self.run.history:
-            self.run.record(state)
-        iterates = newton(system, equations, state, tol)
+        if not self.monitor.history:
+            self.monitor.record(state)
+        iterates = newton(system, equations, state, tol, budget=budget)
         for step in range(NEWTON_STEPS):
-            hopeless = idle > 1 or not np.isfinite(state.merit)
-            if state.converged(tol) or hopeless or not self.run.going:
+            hopeless = idle >= STALLED_STEPS or not np.isfinite(state.merit)
+            if state.converged(tol) or hopeless or not self.monitor.going:
                 break
-            if wary and step == SETTLED and self._anywhere(self.rough(state)):
+            if check_smoothness and step == SETTLED and self._anywhere(self.rough(state)):
                 break
             if (following := next(iterates, None)) is None:
                 break
             state = following
-            self.run.record(state)
-            idle = 0 if state.merit < 0.6 * best.merit else idle + 1
+            self.monitor.record(state)
+            idle = 0 if state.merit < PROGRESS * best.merit else idle + 1
             best = state if state.merit < best.merit else best
         return (state, True) if state.converged(tol) else (best, False)
 
-    def _deserves_patience(self, guess: Floats, linear: bool) -> bool:
+    def _budget(self, guess: Floats, linear: bool) -> Budget:
         """Multigrid is slow on an accurate equation that is degenerate throughout. That is worth
         waiting for, or factorising, only if the solution promises to be smooth."""
         system, degenerate = self.system, self.degenerate(guess)
-        if system.mean(degenerate) < 0.5:
-            return False
+        if system.mean(degenerate) < 1 / 2:
+            return TENTATIVE
         state = system.evaluate(self.mixed(self.usable), guess)
-        return linear or not self._anywhere(self.rough(state, degenerate))
+        return FULL if linear or not self._anywhere(self.rough(state, degenerate)) else TENTATIVE
 
     def solve(self, u: Floats, start: Operator | None, monotone: Callable[[], State]) -> Filtered:
         """`start` is an accurate equation for a first guess. `monotone` solves the monotone one."""
-        system, solver, run = self.system, self.system.solver, self.run
+        system, monitor, budget = self.system, self.monitor, TENTATIVE
         accurate, fallback = self.usable, None
         if self.switches:
             # Free boundaries take many steps to find, and monotone steps are the cheaper.
             fallback = monotone()
-            guess, solver.patient = fallback.u, False
+            guess = fallback.u
             accurate = accurate & ~self.widen(self.degenerate(guess), 1)
         else:
             # The monotone solution is rough at the scale of the nodes, and Newton's method on
             # eigenvalues stalls from it. So start from a smooth guess.
-            solver.patient = False
-            guess = u if start is None else run.guess(self.mixed(accurate, start), u, 1e-4)
-            solver.patient = self._deserves_patience(guess, start is None)
+            guess = (
+                u
+                if start is None
+                else monitor.guess(self.mixed(accurate, start), u, GUESS_RTOL, budget)
+            )
+            budget = self._budget(guess, start is None)
         for round_ in range(ROUNDS):
-            if system.mean(accurate) < WORTHWHILE or not run.going:
+            if system.mean(accurate) < WORTHWHILE or not monitor.going:
                 break
-            state, converged = self.attempt(accurate, guess, wary=not (round_ or solver.patient))
-            solver.patient, guess = False, state.u
+            check_smoothness = round_ == 0 and budget == TENTATIVE
+            state, converged = self.attempt(accurate, guess, budget, check_smoothness)
+            budget, guess = TENTATIVE, state.u
             troubled, width = self.judge(state) if converged else (np.zeros_like(accurate), guess)
             # Only the first round is asked to be smooth: the monotone patches never are.
             degenerate = self.degenerate(state.u)
@@ -216,13 +233,12 @@ class Filter:
             if converged and not self._anywhere(troubled & accurate):
                 return Filtered(state, accurate, width)
             if not converged and (round_ or not self._anywhere(troubled | degenerate)):
-                troubled = abs(state.defect) > 0.05 * state.largest
+                troubled = abs(state.defect) > UNCONVERGED * state.largest
             accurate = accurate & ~self.widen(
                 self.widen(troubled & accurate, 1) | (degenerate & accurate), 1 + round_
             )
             log.info("filter: %.1f%% of the unknowns stay accurate", 100 * system.mean(accurate))
 
-        solver.patient = True
         state = fallback or monotone()
-        run.history[-1] = state.residual
+        monitor.history[-1] = state.residual
         return Filtered(state, np.zeros_like(accurate), self.judge(state)[1])

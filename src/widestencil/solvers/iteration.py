@@ -9,7 +9,8 @@ from typing import TypeAlias
 import numpy as np
 
 from .._types import Floats
-from ..operators.policy import holding
+from ..linalg.linear import FULL, Budget
+from ..operators.policy import with_frozen_policy
 from .patch import find_patch
 from .system import Equations, State, System
 
@@ -18,15 +19,28 @@ log = logging.getLogger("widestencil")
 Method: TypeAlias = Callable[[System, Equations, State, float], Iterator[State]]
 
 # Steps that may pass without progress. The residual need not fall on the way to a solution.
-PATIENCE = 4
+STALLED_STEPS = 4
+# A step makes progress if it leaves less than this share of the residual.
+PROGRESS = 0.95
+# A step keeps one sign if its sum is this share of the sum of its sizes.
+ONE_SIGN = 0.8
 # An evaluation of F costs about this many products with the Jacobian.
 EVALUATION_WORK = 10
 # The share of its residual that a linear solve may leave while the active rows still change.
 FORCING = 0.03
+# A linear solve leaves this share of what the step is expected to, and never more than it.
+SAFETY = 0.1
+# Single-precision weights let the Krylov solve go no further in one step.
+TIGHTEST_FORCING = 1e-10
 # The nested iteration is sure to converge only if its inner problems are solved.
-NESTED_FORCING = 1e-4
+NESTED_FORCING, NESTED_STEPS = 1e-4, 20
 # A step that leaves this share of the residual is followed by so many patches, of so many steps.
 POOR_GAIN, PATCHES, PATCH_STEPS = 0.2, 2, 10
+# An Euler step that doubles the residual is halved, at most until it is 1e-12 of its length.
+HALVINGS = 40
+# Damping is measured by the slowest mode's decay, 1 / stiffness. It is dropped once it is below the
+# first of these; and at every second stall it grows by the second, so many times at most.
+LEAST_DAMPING, DAMPING_GROWTH, DAMPING_RISES = 0.01, 4.0, 12
 
 
 def _take(
@@ -44,22 +58,25 @@ def newton(
     tol: float,
     damping: float = 0.0,
     forcing: float = FORCING,
+    budget: Budget = FULL,
 ) -> Iterator[State]:
     """Semismooth Newton. Any damping fades as the residual falls."""
     gain = 1.0
     while True:
         # Solve more exactly as the steps gain more, but never beyond the goal.
         goal = max(tol * state.unit, state.floor) / max(state.largest, 1e-300)
-        rtol = float(np.clip(max(0.1 * goal, min(forcing, 0.1 * gain**2)), 1e-10, 0.1))
-        change = system.newton_step(state, rtol, damping)
+        rtol = max(SAFETY * goal, min(forcing, SAFETY * gain**2))
+        rtol = float(np.clip(rtol, TIGHTEST_FORCING, SAFETY))
+        change = system.newton_step(state, rtol, damping, budget)
         if change is None:
             return
         merit, state = state.merit, _take(system, equations, state, change)
         if not np.isfinite(state.merit):
             return
         gain = min(1.0, state.merit / max(merit, 1e-300))
-        if gain < 0.95:
-            damping = damping * min(gain, 0.5) if damping * system.stiffness > 0.01 else 0.0
+        if gain < PROGRESS:
+            negligible = damping * system.stiffness <= LEAST_DAMPING
+            damping = 0.0 if negligible else damping * min(gain, 1 / 2)
         yield state
 
 
@@ -68,7 +85,7 @@ def euler(system: System, equations: Equations, state: State, tol: float) -> Ite
     while np.isfinite(state.merit):
         step, drift = system.euler_step(state)
         # The CFL bound of a user's smooth nonlinearity holds only nearby.
-        for share in 0.5 ** np.arange(40):
+        for share in 0.5 ** np.arange(HALVINGS):
             following = _take(system, equations, state, (share * step, share * drift))
             if following.largest < 2 * state.largest:
                 break
@@ -77,11 +94,12 @@ def euler(system: System, equations: Equations, state: State, tol: float) -> Ite
 
 
 def _nested(system: System, equations: Equations, state: State, tol: float) -> Iterator[State]:
-    """Hoffman and Karp's iteration for games: hold the maxima, solve for the minima, and repeat."""
+    """Hoffman and Karp's iteration for games: freeze the maxima, solve for the minima, repeat."""
     while True:
-        held = replace(equations, interior=holding(equations.interior))
-        inner = system.evaluate(held, state.u, state.constant)
-        for inner in islice(newton(system, held, inner, tol, forcing=NESTED_FORCING), 20):  # noqa: B020
+        frozen = replace(equations, interior=with_frozen_policy(equations.interior))
+        inner = system.evaluate(frozen, state.u, state.constant)
+        steps = newton(system, frozen, inner, tol, forcing=NESTED_FORCING)
+        for inner in islice(steps, NESTED_STEPS):
             if inner.merit < NESTED_FORCING * state.merit or inner.converged(tol):
                 break
             yield replace(inner, provisional=True)
@@ -99,7 +117,7 @@ def _solve_patch(system: System, equations: Equations, state: State, tol: float)
     except ValueError:  # data are checked against their own size, which may be less here
         return None
     inner = patch.evaluate(local, state.u, state.constant)
-    for inner in islice(newton(patch, local, inner, tol), PATCH_STEPS):  # noqa: B020
+    for inner in islice(newton(patch, local, inner, tol), PATCH_STEPS):
         if inner.merit < FORCING * state.merit or inner.converged(tol):
             break
     log.debug("solved a patch of %d rows", len(patch.free))
@@ -113,8 +131,9 @@ def _with_patches(
     """Newton. Where its steps are slow and gain little, it also solves on the worst patches."""
     steps = newton(system, equations, state, tol)
     while following := next(steps, None):
-        poor, state = system.solver.slow and following.merit > POOR_GAIN * state.merit, following
-        for _ in range(PATCHES * poor):
+        poor = system.solver.ill_conditioned and following.merit > POOR_GAIN * state.merit
+        state = following
+        for _ in range(PATCHES if poor else 0):
             if state.converged(tol) or not (patched := _solve_patch(system, equations, state, tol)):
                 break
             state, steps = patched, newton(system, equations, patched, tol)
@@ -137,22 +156,22 @@ def newton_euler(system: System, equations: Equations, state: State, tol: float)
             state, taken = following, taken + 1
             yield state
             # Steps that keep one sign are those of policy iteration, which converges.
-            last, heading = heading, int(np.sign(net)) * (abs(net) > 0.8 * gross)
-            if state.merit < 0.95 * best.merit:
+            last, heading = heading, int(np.sign(net)) * (abs(net) > ONE_SIGN * gross)
+            if state.merit < PROGRESS * best.merit:
                 best, idle = state, 0
             elif heading == 0 or heading != last:
                 idle += 1
-            if idle >= PATIENCE:
+            if idle >= STALLED_STEPS:
                 break
-        budget = 1 + int((system.solver.work - before) / max(taken, 1) / EVALUATION_WORK)
-        log.info("Newton's method stalled; taking %d Euler steps", budget)
+        affordable = 1 + int((system.solver.work - before) / max(taken, 1) / EVALUATION_WORK)
+        log.info("Newton's method stalled; taking %d Euler steps", affordable)
         state = system.evaluate(equations, best.u, best.constant)
-        for state in islice(euler(system, equations, state, tol), budget):  # noqa: B007, B020
+        for state in islice(euler(system, equations, state, tol), affordable):
             pass
         if not np.isfinite(state.merit):
             return
         yield state
-        damping = 4.0 ** min(stalls // 2, 12) / system.stiffness
+        damping = DAMPING_GROWTH ** min(stalls // 2, DAMPING_RISES) / system.stiffness
         steps = (
             _nested(system, equations, state, tol)
             if stalls % 2

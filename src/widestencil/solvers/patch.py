@@ -7,6 +7,7 @@ alone, with u held elsewhere, cost a small part of one on the whole.
 import numpy as np
 
 from .._types import Ints
+from ..linalg.linear import Solver
 from ..schemes.barycentric import Barycentric
 from .system import State, System
 
@@ -19,7 +20,8 @@ LARGEST = 0.3
 class Patch(System):
     def __init__(self, whole: System, scheme: Barycentric) -> None:
         super().__init__(scheme, whole.conditions)
-        self.held, self.least_range, self.solver.slow = True, whole.least_range, True
+        self.has_dirichlet, self.least_range = True, whole.least_range
+        self.solver = Solver(self.layout, self.free, None, ill_conditioned=True)
 
 
 def find_patch(system: System, state: State) -> Patch | None:

@@ -15,7 +15,7 @@ from ..operators.monotone import MonotoneOperators
 from ..operators.operators import Operator, Operators
 from ..schemes.coarse import Coarse
 from .filter import Filter
-from .run import Run, Settings
+from .monitor import Monitor, Settings
 from .solution import ConvergenceError, Solution
 from .system import Equations, State, System
 
@@ -62,31 +62,33 @@ class Problem:
 
     def solve(self, initial: Floats | None) -> tuple[Floats, Solution]:
         """u in the layout's order, and the solution."""
-        system, run = self.system, Run(self.system, self.settings)
+        system, monitor = self.system, Monitor(self.system, self.settings)
         if self.accurate is None:
-            state = self._solve_monotone(run, initial)
-            solution = run.solution(state)
+            state = self._solve_monotone(monitor, initial)
+            solution = monitor.solution(state)
         else:
             ops, interior = self.accurate
             start = self.equation._start(ops) if initial is None else None
-            monotone = partial(self._solve_monotone, run, initial)
-            found = Filter(run, self.monotone, ops, interior).solve(
+            monotone = partial(self._solve_monotone, monitor, initial)
+            found = Filter(monitor, self.monotone, ops, interior).solve(
                 system.with_boundary(initial), start, monotone
             )
             state, fraction = found.state, system.mean(found.accurate)
             width = system.layout.scatter(system.free, found.width, 0)
-            solution = replace(run.solution(state), accurate_fraction=fraction, filter_width=width)
-        if system.floats(state):
+            solution = replace(
+                monitor.solution(state), accurate_fraction=fraction, filter_width=width
+            )
+        if system.has_null_space(state):
             _refuse_incompatible(system, self.monotone, state)
         return state.u, solution
 
-    def _solve_monotone(self, run: Run, initial: Floats | None) -> State:
+    def _solve_monotone(self, monitor: Monitor, initial: Floats | None) -> State:
         initial = self._from_coarse() if initial is None else initial
         u = self.system.with_boundary(initial)
         if initial is None and (start := self.equation._start(self.ops)):
-            u = run.guess(self.system.monotone(start), u, 1e-3)
+            u = monitor.guess(self.system.monotone(start), u, 1e-3)
             del start  # its rows are as large as the Jacobian's
-        return run.converge(self.monotone, u)
+        return monitor.converge(self.monotone, u)
 
     def _from_coarse(self) -> Floats | None:
         """A free boundary moves one ring's width in a Newton step, so on a fine cloud it must start

@@ -13,8 +13,8 @@ from ..equations.equation import Equation, as_equation
 from ..geometry.cloud import Cloud
 from ..linalg.linear import LinearSolver
 from ..schemes.stencils import Stencils, as_stencils
+from .monitor import TOLERANCE, Settings
 from .problem import Problem, warn_if_rough
-from .run import TOLERANCE, Settings
 from .solution import Solution
 from .system import System
 

@@ -12,7 +12,7 @@ from .._types import Floats, Mask
 from ..equations.conditions import Conditions
 from ..equations.equation import as_term
 from ..linalg.jacobian import Jacobian
-from ..linalg.linear import LinearSolver, Solver
+from ..linalg.linear import FULL, Budget, LinearSolver, Solver
 from ..operators.operators import Operator
 from ..operators.terms import Term
 from ..rows.normal import inward_rows
@@ -48,7 +48,7 @@ class State:
     largest: float
     merit: float
     floor: float
-    vacant: Mask | None  # the rows that ignore u at this iterate, if there are any
+    singular_rows: Mask | None  # the rows that ignore u at this iterate, if there are any
     provisional: bool = False  # F is a stand-in, so its residual proves nothing
 
     @property
@@ -80,7 +80,7 @@ class System:
         self.solver = Solver(layout, self.free, custom)
         # About the number of Euler steps that it takes to reach the boundary from the middle.
         self.stiffness = max(1.0, scheme.width / scheme.band.radius) ** 2
-        self.held = self.total(layout.owned[self.fixed].sum()) > 0  # whether u is given anywhere
+        self.has_dirichlet = self.total(layout.owned[self.fixed].sum()) > 0
         self.least_range = 1e-290
 
     def impose(self, conditions: Conditions) -> bool:
@@ -154,9 +154,9 @@ class System:
     def evaluate(self, equations: Equations, u: Floats, constant: float = 0.0) -> State:
         terms = self.terms(equations, u)
         diagonal = self.collect(*(term._diagonal() for term in terms))
-        vacant = None if diagonal.all() else diagonal == 0
-        if vacant is not None:  # relax them like the others
-            diagonal[vacant] = diagonal.max() or 1.0
+        singular_rows = None if diagonal.all() else diagonal == 0
+        if singular_rows is not None:  # relax them like the others
+            diagonal[singular_rows] = diagonal.max() or 1.0
         value = terms[0].value - constant if constant else terms[0].value
         defect = self.collect(value, terms[1].value) / diagonal
         merit = self.total(np.einsum("i,i->", defect, defect)) ** 0.5
@@ -167,11 +167,15 @@ class System:
             merit = largest = np.inf
         unit = max(high + minus_low, self.least_range, min(largest, 1e300)) / self.stiffness
         floor = ROUNDING * max(high, minus_low)
-        return State(u, constant, terms, diagonal, defect, unit, largest, merit, floor, vacant)
+        return State(
+            u, constant, terms, diagonal, defect, unit, largest, merit, floor, singular_rows
+        )
 
-    def floats(self, state: State) -> bool:
+    def has_null_space(self, state: State) -> bool:
         """Whether adding a constant to u changes no equation."""
-        return not self.held and not self.total(any(t._decay is not None for t in state.terms))
+        return not self.has_dirichlet and not self.total(
+            any(t._decay is not None for t in state.terms)
+        )
 
     def _discount(self, state: State) -> float:
         """As a share of the diagonal. It must also be small beside any decay that F has."""
@@ -180,7 +184,7 @@ class System:
         return DISCOUNT * min(1 / self.stiffness, own or np.inf)
 
     def newton_step(
-        self, state: State, rtol: float, damping: float = 0.0
+        self, state: State, rtol: float, damping: float = 0.0, budget: Budget = FULL
     ) -> tuple[Floats, float] | None:
         """The changes in the unknowns and in the constant, or None if the linear solve fails.
 
@@ -189,20 +193,22 @@ class System:
         diagonal, defect, discount = state.diagonal, state.defect, 0.0
         decay = 0.0 if state.terms[0]._decay is None else state.terms[0]._decay
         own = self.unknown[self.layout.nodes] if len(self.flux) else slice(None)
-        if state.vacant is not None:
-            decay = decay + (state.vacant * diagonal)[own]
-        if damping or not self.held:
+        if state.singular_rows is not None:
+            decay = decay + (state.singular_rows * diagonal)[own]
+        if damping or not self.has_dirichlet:
             diagonal = diagonal * (1 + damping)
-            if not self.held:
-                # A small decay makes the Jacobian regular. If u floats, the step then has a large
-                # constant part, and the decay of that part is the change in the constant.
+            if not self.has_dirichlet:
+                # A small decay makes the Jacobian regular. With a null space, the step then has a
+                # large constant part, and the decay of that part is the change in the constant.
                 discount = self._discount(state) / self.mean(diagonal[own] ** -1.0)
                 diagonal[own] += discount
             decay = decay + damping * state.diagonal[own] + discount
             defect = defect * (state.diagonal / diagonal)
         rows = [(nodes, merge(term._parts)) for nodes, term in zip(self.rows, state.terms)]
-        step = self.solver.solve(Jacobian(rows, self.unknown, diagonal, decay), defect, rtol)
-        if step is None or not self.floats(state):
+        step = self.solver.solve(
+            Jacobian(rows, self.unknown, diagonal, decay), defect, rtol, budget
+        )
+        if step is None or not self.has_null_space(state):
             return None if step is None else (step, 0.0)
         level = self.mean(step)
         return step - level, discount * level
@@ -215,7 +221,7 @@ class System:
         bounds = (np.broadcast_to(t._bound(), len(t.value)) for t in state.terms)
         bound = np.maximum(self.collect(*bounds), state.diagonal)
         step = state.defect * (state.diagonal / bound)
-        if not self.floats(state):
+        if not self.has_null_space(state):
             return step, 0.0
         level = self.mean(step)
         return step - level, level / self.mean(1 / bound[self.unknown[self.layout.nodes]]) / 2

@@ -1,2 +1,2 @@
 # The compiled functions have the signatures of their twins.
-from .._reference.programmes import cheapest as cheapest
+from .._reference.simplex import linprog as linprog

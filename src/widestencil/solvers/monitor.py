@@ -1,4 +1,4 @@
-"""One solve, from a first guess to a checked solution."""
+"""The convergence monitor: it records the iterates, and decides when to stop."""
 
 import logging
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import numpy as np
 from .._checks import name_nodes, one_of, positive_number, require, whole_number
 from .._progress import report
 from .._types import Floats, Ints, Mask
+from ..linalg.linear import FULL, Budget
 from ..neighbours.layout import Layout
 from ..rows.interpolation import fill_loose
 from .iteration import METHODS
@@ -19,6 +20,8 @@ log = logging.getLogger("widestencil")
 
 TOLERANCE = 1e-8
 NEWTON_STEPS = 500
+# The times that Euler's steps may carry the boundary's values to the middle.
+EULER_SWEEPS = 2000
 
 
 @dataclass(frozen=True)
@@ -41,19 +44,19 @@ class Settings:
             raise ValueError('the accurate scheme has no CFL bound; drop order= or method="euler"')
 
 
-class Run:
+class Monitor:
     """Iterates on a system, and keeps the record."""
 
     def __init__(self, system: System, settings: Settings) -> None:
         self.system, self.settings = system, settings
         self.history: list[float] = []
         euler = settings.method == "euler"
-        default = int(1000 + 2000 * system.stiffness) if euler else NEWTON_STEPS
+        default = int(EULER_SWEEPS * (system.stiffness + 0.5)) if euler else NEWTON_STEPS
         self.limit = default if settings.max_iter is None else settings.max_iter
 
-    def guess(self, start: Equations, u: Floats, rtol: float) -> Floats:
+    def guess(self, start: Equations, u: Floats, rtol: float, budget: Budget = FULL) -> Floats:
         """Solve a linear equation roughly, to start from."""
-        change = self.system.newton_step(self.system.evaluate(start, u), rtol)
+        change = self.system.newton_step(self.system.evaluate(start, u), rtol, budget=budget)
         return self.system.moved(u, change[0]) if change else u
 
     @property
@@ -83,7 +86,7 @@ class Run:
             )
         if not self.history:
             self.record(state)
-        best, vacant = (state.largest, state.u, state.constant), state.vacant
+        best, singular_rows = (state.largest, state.u, state.constant), state.singular_rows
         iterates = METHODS[self.settings.method](system, equations, state, tol)
         while self.going and not state.converged(tol):
             following = next(iterates, None)
@@ -94,10 +97,10 @@ class Run:
             if state.largest < best[0] and not state.provisional:
                 best = state.largest, state.u, state.constant
         if state.converged(tol):
-            self._refuse_vacuous(state, vacant)
+            self._refuse_singular(state, singular_rows)
             return state
         state = system.evaluate(equations, *best[1:])
-        self._refuse_vacuous(state, vacant)
+        self._refuse_singular(state, singular_rows)
         cure = (
             "raise max_iter"
             if not self.going
@@ -114,13 +117,13 @@ class Run:
         worst = self.system.free[abs(state.defect) == state.largest]
         return f" (worst at {name_nodes(self.system.layout.names(worst))})" if len(worst) else ""
 
-    def _refuse_vacuous(self, state: State, at_first: Mask | None) -> None:
+    def _refuse_singular(self, state: State, at_first: Mask | None) -> None:
         """Refuse rows that ignored u at the start, and that no choice could make depend on it."""
-        if at_first is not None and state.vacant is not None:
+        if at_first is not None and state.singular_rows is not None:
             layout = self.system.layout
-            vacant = (at_first & state.vacant)[self.system.unknown[layout.nodes]]
+            singular_rows = (at_first & state.singular_rows)[self.system.unknown[layout.nodes]]
             require(
-                ~vacant | np.not_equal(state.terms[0]._bound(), 0),
+                ~singular_rows | np.not_equal(state.terms[0]._bound(), 0),
                 layout.names(layout.nodes),
                 "the equation does not involve u",
                 "give it diffusion, drift or decay there",
@@ -128,7 +131,7 @@ class Run:
 
     def solution(self, state: State) -> Solution:
         system, u = self.system, state.u
-        if system.floats(state):
+        if system.has_null_space(state):
             u = u - system.mean(u[system.free])
         return replace(
             make_solution(system.layout, u, self.settings.order, state.terms[0]._choices),

@@ -48,7 +48,7 @@ cdef bint optimise(double[:, ::1] table, int[::1] basis) noexcept nogil:
     return False
 
 
-def cheapest(const double[:, :, ::1] matrix, const double[:, ::1] target,
+def linprog(const double[:, :, ::1] matrix, const double[:, ::1] target,
              const double[:, ::1] cost):
     cdef int i, j, rows = matrix.shape[1], last = matrix.shape[2]
     cdef Py_ssize_t node
