@@ -13,8 +13,8 @@ except ImportError as error:
 # Lets PETSc see options on the command line. It does nothing if PETSc has been started already.
 petsc4py.init(sys.argv)
 
-from ._cloud import Cloud
-from ._solution import Solution
-from ._solve import solve
+from ._cloud import Cloud  # noqa: E402
+from ._solution import Solution  # noqa: E402
+from ._solve import solve  # noqa: E402
 
 __all__ = ["Cloud", "Solution", "solve"]

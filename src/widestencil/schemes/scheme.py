@@ -53,7 +53,7 @@ class Scheme(ABC):
         return cls(layout, band, width)
 
     @classmethod
-    def check_options(cls, cloud: Cloud, radius: float | None, band: str | None) -> None:
+    def check_options(cls, cloud: Cloud, radius: float | None, band: str | None) -> None:  # noqa: B027
         """Refuse a cloud or a setting that the scheme is not defined for."""
 
     @staticmethod

@@ -117,7 +117,7 @@ def _solve_patch(system: System, equations: Equations, state: State, tol: float)
     except ValueError:  # data are checked against their own size, which may be less here
         return None
     inner = patch.evaluate(local, state.u, state.constant)
-    for inner in islice(newton(patch, local, inner, tol), PATCH_STEPS):
+    for inner in islice(newton(patch, local, inner, tol), PATCH_STEPS):  # noqa: B020
         if inner.merit < FORCING * state.merit or inner.converged(tol):
             break
     log.debug("solved a patch of %d rows", len(patch.free))
@@ -166,7 +166,7 @@ def newton_euler(system: System, equations: Equations, state: State, tol: float)
         affordable = 1 + int((system.solver.work - before) / max(taken, 1) / EVALUATION_WORK)
         log.info("Newton's method stalled; taking %d Euler steps", affordable)
         state = system.evaluate(equations, best.u, best.constant)
-        for state in islice(euler(system, equations, state, tol), affordable):
+        for state in islice(euler(system, equations, state, tol), affordable):  # noqa: B007, B020
             pass
         if not np.isfinite(state.merit):
             return
