@@ -33,12 +33,14 @@ PUCCI = PROBLEMS["pucci"]
 
 
 class Figure(NamedTuple):
-    """`target` is a comparison, such as ">= 3", or empty. `curve` holds (nodes, seconds)."""
+    """A row of a table, and the `value` that a `target` such as ">= 3" is about.
 
-    measure: str
+    `curve` holds (nodes, seconds).
+    """
+
+    cells: tuple[str, ...]
     value: float
     target: str = ""
-    detail: str = ""
     curve: tuple[tuple[int, float], ...] = ()
 
     @property
@@ -47,7 +49,9 @@ class Figure(NamedTuple):
             return ""
         sign, limit = self.target.split()
         met = self.value >= float(limit) if sign == ">=" else self.value <= float(limit)
-        return f"{'≥' if sign == '>=' else '≤'} {limit}: {'met' if met else '**missed**'}"
+        return (
+            f"{self.value:.3g} {'≥' if sign == '>=' else '≤'} {limit}: {'met' if met else 'missed'}"
+        )
 
 
 def job(name: str, cloud: ws.Cloud, order: int | None = None, **options: Any) -> ws.Solution:
@@ -60,7 +64,15 @@ def ratio(
     measure: str, slow: Callable[[], object], fast: Callable[[], object], target: str, repeats: int
 ) -> Figure:
     t = medians({"slow": slow, "fast": fast}, repeats)
-    return Figure(measure, t["slow"] / t["fast"], target, f"{t['slow']:.3g} s / {t['fast']:.3g} s")
+    value = t["slow"] / t["fast"]
+    return Figure(
+        (measure, f"{t['slow']:.3g} s", f"{t['fast']:.3g} s", f"{value:.3g}"), value, target
+    )
+
+
+def with_errors(figure: Figure, first: float, second: float) -> Figure:
+    measure, slow, fast, value = figure.cells
+    return figure._replace(cells=(measure, slow, f"{first:.1e}", fast, f"{second:.1e}", value))
 
 
 def peer(repeats: int) -> Iterator[Figure]:
@@ -69,23 +81,20 @@ def peer(repeats: int) -> Iterator[Figure]:
     theirs = int(92 * (peers.agd_pucci(93) / 2e-8) ** 0.5)
     while peers.agd_pucci(theirs) > 2e-8:
         theirs += 1
-    title = f"Time to error 2e-8: agd on {theirs}² over order 4 on {ours}²"
-    yield ratio(
-        title,
-        partial(peers.agd_pucci, theirs),
-        lambda: job("pucci", grid(ours), 4),
-        ">= 50",
-        repeats,
-    )
-    for side, target in ((93, ">= 3"), (257, ">= 10")):
-        fast = partial(lambda n: job("pucci", grid(n), radius=3), side)
-        yield ratio(
-            f"agd over radius 3, {side}² grid",
-            partial(peers.agd_pucci, side),
-            fast,
-            target,
-            repeats,
-        )
+    for title, sides, options, target in (
+        (
+            f"Error 2e-8: agd on {theirs}², `order=4` on {ours}²",
+            (theirs, ours),
+            {"order": 4},
+            ">= 50",
+        ),
+        ("93² grid, radius 3", (93, 93), {"radius": 3}, ">= 3"),
+        ("257² grid, radius 3", (257, 257), {"radius": 3}, ">= 10"),
+    ):
+        slow = partial(peers.agd_pucci, sides[0])
+        fast = partial(lambda n, given: job("pucci", grid(n), **given), sides[1], options)
+        figure = ratio(title, slow, fast, target, repeats)
+        yield with_errors(figure, slow(), error(fast(), PUCCI.exact))
 
 
 def reference(repeats: int) -> Iterator[Figure]:
@@ -106,7 +115,7 @@ def reference(repeats: int) -> Iterator[Figure]:
         ]
         for what, pair, target in zip(("stencils", "eigenvalues", "whole job"), pairs, targets):
             if target:
-                title = f"Reference over compiled, {nodes:,} nodes in {dim}D: {what}"
+                title = f"{nodes:,} nodes in {dim}D: {what}"
                 yield ratio(
                     title,
                     *pair,
@@ -130,12 +139,11 @@ def scaling(repeats: int) -> Iterator[Figure]:
             )
             nodes = list(map(len, clouds))
             exponent = np.log(seconds[-1] / seconds[0]) / np.log(nodes[-1] / nodes[0])
-            title = f"Exponent of time, 10⁴ to 10⁶ nodes at radius 3: {name}, {kind}"
+            title = f"{name}, {kind}"
             yield Figure(
-                title,
+                (title, *(f"{s:.3g} s" for s in seconds), f"{exponent:.2f}"),
                 exponent,
                 target,
-                ", ".join(f"{s:.3g} s" for s in seconds),
                 tuple(zip(nodes, seconds)),
             )
 
@@ -151,13 +159,9 @@ def products(repeats: int) -> Iterator[Figure]:
         },
         repeats,
     )
-    detail = f"{t['job']:.3g} s / {t['products'] / 20:.3g} s; the aim is 300"
-    yield Figure(
-        "Pucci, 1000² grid at radius 3, in Jacobian products",
-        20 * t["job"] / t["products"],
-        "<= 800",
-        detail,
-    )
+    value = 20 * t["job"] / t["products"]
+    cells = (f"{t['job']:.3g} s", f"{t['products'] / 20:.3g} s", f"{value:.3g}")
+    yield Figure(("Pucci, 1000² grid at radius 3", *cells), value, "<= 800")
 
 
 def workers(repeats: int) -> Iterator[Figure]:
@@ -174,7 +178,7 @@ def workers(repeats: int) -> Iterator[Figure]:
         ("whole job", lambda n: partial(job, "pucci", cloud, workers=n), ">= 1.4", 1),
     ):
         yield ratio(
-            f"One worker over two, 250,000-node cloud: {what}",
+            f"250,000-node cloud: {what}",
             make(1),
             make(2),
             target,
@@ -198,7 +202,7 @@ def memory(repeats: int) -> Iterator[Figure]:
     ):
         peak, seconds, miss = in_new_process("speed", f"large_job{case}")
         yield Figure(
-            f"Peak GB for Pucci: {title}", peak, f"<= {limit}", f"{seconds:.3g} s, error {miss:.1e}"
+            (title, f"{peak:.2f} GB", f"{seconds:.3g} s", f"{miss:.1e}"), peak, f"<= {limit}"
         )
 
 
@@ -208,7 +212,7 @@ def imports(repeats: int) -> Iterator[Figure]:
 
     scipy = python("import scipy.sparse.linalg, scipy.sparse.csgraph, scipy.spatial")
     yield ratio(
-        "Import, over that of its SciPy modules",
+        "Import",
         python("import widestencil"),
         scipy,
         "<= 1.3",
@@ -230,12 +234,8 @@ def vectors(repeats: int) -> Iterator[Figure]:
         slow, fast = np.median(
             [[call(WIDESTENCIL_PORTABLE=p) for p in "10"] for _ in range(repeats)], axis=0
         )
-        yield Figure(
-            f"Scalar over vector eigenvalues, 90,000-node {kind}",
-            slow / fast,
-            "",
-            f"{slow:.3g} s / {fast:.3g} s",
-        )
+        cells = (f"{slow:.3g} s", f"{fast:.3g} s", f"{slow / fast:.3g}")
+        yield Figure((f"Eigenvalues, 90,000-node {kind}", *cells), slow / fast)
 
 
 def qhull(repeats: int) -> Iterator[Figure]:
@@ -244,18 +244,9 @@ def qhull(repeats: int) -> Iterator[Figure]:
         g = cones(cloud.points)
         g[cloud.boundary] = segment(cloud.points[cloud.boundary])
         hull = partial(peers.qhull_hull, cloud.points, g)
-        figure = ratio(
-            f"Envelope, {nodes:,}-node disc: our time over Qhull's",
-            partial(job, "envelope", cloud),
-            hull,
-            "",
-            repeats,
-        )
-        errors = (
-            PROBLEMS["envelope"].error(cloud),
-            abs(peers.qhull_envelope(cloud.points, g) - segment(cloud.points)).max(),
-        )
-        yield figure._replace(detail=f"{figure.detail}; errors {errors[0]:.1e} and {errors[1]:.1e}")
+        figure = ratio(f"{nodes:,}-node disc", hull, partial(job, "envelope", cloud), "", repeats)
+        miss = abs(peers.qhull_envelope(cloud.points, g) - segment(cloud.points)).max()
+        yield with_errors(figure, miss, PROBLEMS["envelope"].error(cloud))
 
 
 def profile(repeats: int) -> Iterator[Figure]:
@@ -286,16 +277,25 @@ def profile(repeats: int) -> Iterator[Figure]:
         shares = {
             part: seen.count(part) / len(seen) for part in dict.fromkeys([*parts.values(), "other"])
         }
-        detail = ", ".join(f"{part} {share:.0%}" for part, share in shares.items())
         linear = shares["multigrid set-up"] + shares["packing and Krylov cycles"]
-        yield Figure(
-            f"Share of linear solves in Pucci, 10⁶-node {kind} at radius 3", linear, "", detail
-        )
+        yield Figure((f"10⁶-node {kind}", *(f"{share:.0%}" for share in shares.values())), linear)
 
 
+# Each measurement, and the header of its table.
 SECTIONS = {
-    f.__name__: f
-    for f in (peer, reference, scaling, products, workers, memory, imports, vectors, qhull, profile)
+    measure.__name__: (measure, header.split("|"))
+    for measure, header in (
+        (peer, "Job|agd's time|Its error|Our time|Our error|Ratio of times"),
+        (reference, "Job|Reference|Compiled|Ratio"),
+        (scaling, "Job, at radius 3|10⁴ nodes|10⁵|10⁶|Exponent"),
+        (products, "Job|Time|One product with its Jacobian|Ratio"),
+        (workers, "Job|One worker|Two|Ratio"),
+        (memory, "Pucci on a|Peak memory|Time|Error"),
+        (imports, "Job|widestencil|Its SciPy modules alone|Ratio"),
+        (vectors, "Job|Scalar|Vector|Ratio"),
+        (qhull, "Envelope on a|Qhull's time|Its error|Our time|Our error|Ratio of times"),
+        (profile, "Pucci at radius 3|Rings|Coarse start|Multigrid set-up|Krylov cycles|F|Other"),
+    )
 }
 
 
@@ -308,7 +308,7 @@ def draw(figures: list[Figure], file: Path) -> None:
             *zip(*found.curve),
             "o--" if k % 2 else "o-",
             color=f"C{k // 2}",
-            label=found.measure.partition(": ")[2],
+            label=found.cells[0],
         )
     ax.loglog([1e4, 1e6], [0.05, 5], ":", color="0.4", label="linear")
     ax.set(xlabel="nodes", ylabel="seconds for the whole job, radius 3")
@@ -326,12 +326,11 @@ def main() -> None:
         parser.error(f"unknown sections: {', '.join(unknown)}")
     everything = []
     for name in options.sections or SECTIONS:
-        figures = list(SECTIONS[name](options.repeats))
-        rows = [[f.measure, f"{f.value:.3g}", f.verdict, f.detail] for f in figures]
-        publish(
-            {name: table(["Measure", "Value", "Target", "From"], rows)},
-            "performance.md" if options.write else None,
-        )
+        measure, header = SECTIONS[name]
+        figures = list(measure(options.repeats))
+        rows = [f.cells for f in figures]
+        publish({name: table(header, rows)}, "performance.md" if options.write else None)
+        print("", *(f"{f.cells[0]}: {f.verdict}" for f in figures if f.target), sep="\n")
         if name == "scaling":
             draw(
                 figures, ROOT / "docs/images/scaling.png" if options.write else Path("scaling.png")
