@@ -123,7 +123,7 @@ class Layout(ABC):
         return _backend.load(self.backend)
 
     def each(self, task: Callable[[int, int], Result], total: int, cost: float = 1) -> list[Result]:
-        """Monitor a task over ranges of rows. `cost` is about the neighbours that a row visits."""
+        """Run a task over ranges of rows. `cost` is about the neighbours that a row visits."""
         effort = 400_000 if self.backend == "compiled" else 50_000
         pieces = max(1, round(total * cost / effort))
         pieces = 2 * ((pieces + 1) // 2) if total * cost > effort / 4 else 1

@@ -52,8 +52,8 @@ class Scheme(ABC):
         check_size(layout, band)
         return cls(layout, band, width)
 
-    @classmethod
-    def check_options(cls, cloud: Cloud, radius: float | None, band: str | None) -> None:  # noqa: B027
+    @classmethod  # noqa: B027
+    def check_options(cls, cloud: Cloud, radius: float | None, band: str | None) -> None:
         """Refuse a cloud or a setting that the scheme is not defined for."""
 
     @staticmethod
