@@ -64,6 +64,8 @@ class Rings:
     unmet: Mask  # for each ring, whether that angle is wider than was asked for
     largest: int
     froese: bool = False
+    # The directions were triangulated with the axes in these units.
+    steps: Floats | float = 1.0
 
     def at(self, rows: Ints) -> "Rings":
         """The same rings for some of the rows, in the order given."""

@@ -18,6 +18,7 @@ class Rows:
 
     columns: Ints
     weights: Floats
+    wide: bool = False  # whether they are from a wide ring
 
     @cached_property
     def total(self) -> Floats:
@@ -31,7 +32,7 @@ def stack_rows(size: int, nodes: Ints, parts: Sequence[tuple[Ints, Rows]]) -> Ro
     for where, rows in parts:
         columns[where, : rows.columns.shape[1]] = rows.columns
         weights[where, : rows.columns.shape[1]] = rows.weights
-    return Rows(columns, weights)
+    return Rows(columns, weights, any(rows.wide for _, rows in parts))
 
 
 def merge(parts: Sequence[tuple[Scale, Rows]]) -> list[tuple[Scale, Rows]]:

@@ -7,26 +7,37 @@ neighbours. One that takes `centre` uses it for u at the node itself.
 from . import circle, sphere
 from .derivatives import differences, directional
 from .eigenvalues import extremes
+from .families import family_values, mix_rows
 from .frames import best_frame
+from .mixtures import best_mixture
+from .moments import positive_weights
 from .search import annuli, arrange, index, neighbour_distance
 from .simplex import linprog
 from .slopes import least_slope
 from .splines import spline_weights
+from .subgradients import subgradient_shift
+from .triangles import best_in_triangles
 from .walls import blocked
 
 __all__ = [
     "annuli",
     "arrange",
     "best_frame",
+    "best_in_triangles",
+    "best_mixture",
     "blocked",
     "circle",
     "differences",
     "directional",
     "extremes",
+    "family_values",
     "index",
     "least_slope",
     "linprog",
+    "mix_rows",
     "neighbour_distance",
+    "positive_weights",
     "sphere",
     "spline_weights",
+    "subgradient_shift",
 ]

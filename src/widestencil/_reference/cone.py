@@ -57,7 +57,8 @@ class Batch:
     def planes(self) -> Floats:
         """For each simplex the p with p·v = |v| at its corners: its plane on the unit sphere."""
         corners = self.at(self.v, self.simplices)
-        size = np.linalg.norm(corners @ SKEW.T if self.dim == 3 else corners, axis=-1)
+        scaled = corners / self.rings.steps
+        size = np.linalg.norm(scaled @ SKEW.T if self.dim == 3 else scaled, axis=-1)
         return np.einsum("nsk,nski->nsi", size, inverse(corners))
 
     def find(self, w: Floats) -> Ints:
