@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks import name_nodes
 from .._types import Floats, Ints
 from .points import components, first_copies
+from .skin import Skin
 
 _TRIANGLE = [(0, 1), (1, 2), (2, 0)]
 _QUAD = [(0, 1), (1, 2), (2, 3), (3, 0)]
@@ -41,13 +42,6 @@ SHAPES = {
     (3, 20): Shape("hexahedron20", _HEXAHEDRON, _HEXAHEDRON_EDGES),
     (3, 27): Shape("hexahedron27", _HEXAHEDRON, _HEXAHEDRON_EDGES),
 }
-
-
-class Skin(NamedTuple):
-    """Boundary segments or triangles, and for each a point just inside it."""
-
-    facets: Ints
-    inside: Floats
 
 
 def as_cells(cells: ArrayLike | Sequence[ArrayLike], points: Floats) -> list[Ints]:

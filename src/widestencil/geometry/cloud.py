@@ -16,13 +16,14 @@ from .. import _progress
 from .._checks import read_only
 from .._threads import interruptible
 from .._types import Floats, Ints, Mask
-from .cells import Skin, analyse, as_cells
+from .cells import analyse, as_cells
 from .domains import Box, Domain
 from .fill import fill
 from .groups import as_groups, as_indices, with_rest
 from .lattice import Lattice, make_lattice
 from .points import as_normals, as_points, check_spread, refuse_duplicates
 from .regions import DomainRegion, Region, WalledRegion
+from .skin import Skin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,10 +105,10 @@ class Cloud:
             raise ValueError(
                 "the cloud has no boundary nodes; pass boundary= (a mask or indices), or cells="
             )
-        if not len(self._interior):
+        if not len(self._interior) and self._cells is None:
             raise ValueError(
                 "the cloud has no interior nodes: every node is on the boundary; use a finer "
-                "spacing or mesh"
+                "spacing, or pass cells="
             )
 
     @classmethod

@@ -31,10 +31,32 @@ def sample(
     infinite: bool = False,
 ) -> Floats:
     """Checked values of shape ``(len(nodes), *shape)``, or ``(1, *shape)`` for a constant."""
+    values = raw_values(cloud, nodes, data, name, shape, time)
+    holds = usable(values, infinite)
+    if not holds.all():
+        require(holds, cloud._names(nodes), f"{name} is NaN or infinite", "it must be finite")
+    return values
+
+
+def usable(values: Floats, infinite: bool = False) -> Mask:
+    holds = ~np.isnan(values) if infinite else np.isfinite(values)
+    return np.asarray(holds.all(axis=tuple(range(1, values.ndim))))
+
+
+def raw_values(
+    cloud: Cloud,
+    nodes: Ints,
+    data: Data,
+    name: str,
+    shape: tuple[int, ...],
+    time: float | None,
+    x: Floats | None = None,
+) -> Floats:
+    """Values that may not be finite. A function is called at x, if that is given."""
     if not len(nodes):
         return np.zeros((0, *shape))
     if callable(data):
-        x = np.take(cloud.points, nodes, axis=0)
+        x = np.take(cloud.points, nodes, axis=0) if x is None else x
         if depends_on_time(data) and time is None:
             raise TypeError(f"{name} takes two arguments; give a function of one (n, dim) array")
         later = [time] if depends_on_time(data) else []
@@ -50,12 +72,7 @@ def sample(
         values = real_array(data, name)
         if values.shape != shape:
             values = _over_nodes(cloud, nodes, values, name, shape)
-    values = values.reshape(-1, *shape)
-    usable = ~np.isnan(values) if infinite else np.isfinite(values)
-    if not usable.all():
-        whole = usable.reshape(len(values), -1).all(axis=1)
-        require(whole, cloud._names(nodes), f"{name} is NaN or infinite", "it must be finite")
-    return values
+    return values.reshape(-1, *shape)
 
 
 def _require_constant(value: Floats, at_single_points: list[ArrayLike], name: str) -> None:

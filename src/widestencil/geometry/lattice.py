@@ -44,6 +44,11 @@ class Lattice:
         """For each axis, the block's indices in the whole grid, shaped to broadcast."""
         return list(np.ix_(*(np.arange(c, c + n) for c, n in zip(self.corner, self.shape))))
 
+    def room(self, nodes: Ints) -> Ints:
+        """The steps from each node to the nearer side along each axis; none from an extra node."""
+        at = np.column_stack(np.unravel_index(np.minimum(nodes, self.size - 1), self.shape))
+        return np.minimum(at, np.array(self.shape) - 1 - at) * (nodes < self.size)[:, None]
+
     def coordinates(self, from_corner: bool = False) -> Floats:
         """The nodes' positions. Measured from the low corner, they lose no digits to a shift."""
         points = np.empty((self.size + len(self.extra), len(self.shape)))

@@ -14,9 +14,10 @@ from .._checks import name_nodes, warn
 from .._threads import interruptible, spans
 from .._types import Floats, Ints, Mask
 from .._vectors import extent, lengths, unit
-from .cells import Skin, label_rows
+from .cells import label_rows
 from .domains import Domain
 from .points import Hull, nearest, normalise
+from .skin import Skin
 
 # A boundary node is seen, and sees, from this share of the way into its cells. That tells the
 # two faces of a slit apart.
@@ -97,7 +98,7 @@ class WalledRegion(Region):
         self.convex = bool(self.on_hull[boundary].all())
         if not self.convex:
             skin, unclear = self._infer() if skin is None else (skin, boundary[:0])
-            self.anchors = points + NUDGE * self._at_nodes(skin, mean=True)
+            self.anchors = points + NUDGE * skin.viewpoints(points)
             self.anchors[unclear] = points[unclear]
         self.skin = skin
 
@@ -115,19 +116,10 @@ class WalledRegion(Region):
         part = WalledRegion.__new__(WalledRegion)
         Region.__init__(part, points, boundary, interior)
         part.convex, part.hull, part.anchors = self.convex, self.hull, anchors
+        part.skin = None
         if not self.convex:
             part.walls = self.walls
         return part
-
-    def _at_nodes(self, skin: Skin, mean: bool) -> Floats:
-        """At each node, the mean way into its cells, or else the sum of its facets' normals."""
-        corners = self.points[skin.facets]
-        total, count = np.zeros_like(self.points), np.zeros(len(self.points))
-        for k, nodes in enumerate(skin.facets.T):
-            inward = skin.inside - corners[:, k]
-            np.add.at(total, nodes, inward if mean else _weighted_normal(corners, k, inward))
-            np.add.at(count, nodes, 1)
-        return total / np.maximum(count, 1)[:, None] if mean else total
 
     def _infer(self) -> tuple[Skin, Ints]:
         """Take for walls the Delaunay facets that have only boundary nodes and face the interior.
@@ -175,11 +167,11 @@ class WalledRegion(Region):
 
     def normals(self) -> Floats:
         if self.skin is not None:
-            normals = self._at_nodes(self.skin, mean=False)
+            normals = self.skin.normals(self.points)
         else:
             facets = self.boundary[self.hull.facets]
             inside = self.points[facets[:, 0]] - self.hull.facet_normals * self.hull.width
-            normals = self._at_nodes(Skin(facets, inside), mean=False)
+            normals = Skin(facets, inside).normals(self.points)
             faces = self.hull.flat_faces()
             for _, members in faces:
                 normals[self.boundary[np.setdiff1d(members, self.hull.vertices)]] = 0
@@ -189,22 +181,29 @@ class WalledRegion(Region):
         lost = np.flatnonzero(lengths(normals) == 0)
         if len(lost):
             x = self.points[self.boundary[lost]]
-            inner = self.points[self.interior]
+            inner = self._inner_points()
             normals[lost] = unit(x - inner[nearest(inner, x, 1)[1][:, 0]])
         return normals
 
     def blocked(self, kernels: ModuleType, origins: Floats, start: Ints, nodes: Ints) -> Mask:
-        if not len(nodes):
+        return self._blocked(kernels, origins, start, self.anchors[nodes])
+
+    def _inner_points(self) -> Floats:
+        """The interior nodes, and a point in each cell on the boundary: a thin wall has no others."""
+        inner = self.points[self.interior]
+        return inner if self.skin is None else np.concatenate([inner, self.skin.inside])
+
+    def _blocked(self, kernels: ModuleType, origins: Floats, start: Ints, targets: Floats) -> Mask:
+        if not len(targets):
             return np.zeros(0, bool)
         corners, low, high = self.walls
-        targets = self.anchors[nodes]
         least, most = extent(np.concatenate([origins, targets]))
         near = ((high >= least) & (low <= most)).all(axis=1)
         return kernels.blocked(corners[near], origins, start, targets)
 
     def contains(self, kernels: ModuleType, x: Floats) -> Mask:
         # A curved boundary bulges a little past its facets, so test from a step further in.
-        inner = self.points[self.interior]
+        inner = self._inner_points()
         around = nearest(inner, x, 2 * x.shape[1])[1]
         x = x + 0.1 * (inner[around[:, 0]] - x)
         inside = self.hull.height(x) <= 0
@@ -213,21 +212,9 @@ class WalledRegion(Region):
             for lo, hi in spans(len(x), 2048):
                 k = order[lo:hi]
                 start = np.arange(len(k) + 1, dtype=np.int64) * around.shape[1]
-                hidden = self.blocked(kernels, x[k], start, self.interior[around[k].ravel()])
+                hidden = self._blocked(kernels, x[k], start, inner[around[k].ravel()])
                 inside[k] &= ~hidden.reshape(len(k), -1).all(axis=1)
         return inside
-
-
-def _weighted_normal(corners: Floats, k: int, inward: Floats) -> Floats:
-    """Facets' outward normals, weighted for their corner k: exact on circles and on boxes."""
-    a = corners[:, k - 1] - corners[:, k]
-    if corners.shape[1] == 2:
-        normal = a[:, ::-1] * [1, -1] / np.maximum(lengths(a) ** 2, 1e-300)[:, None]
-    else:
-        b = corners[:, k - 2] - corners[:, k]
-        angle = np.arctan2(lengths(np.cross(a, b)), np.einsum("ni,ni->n", a, b))
-        normal = unit(np.cross(a, b)) * angle[:, None]
-    return -np.sign(np.einsum("ni,ni->n", normal, inward))[:, None] * normal
 
 
 def triangulate(points: Floats) -> tuple[Ints, Ints]:
