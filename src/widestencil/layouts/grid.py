@@ -1,17 +1,29 @@
 """A regular grid, in C order."""
 
+import copy
+from dataclasses import replace
 from functools import cached_property
+from itertools import chain
+from typing import Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from .._families import Controls, Family
 from .._rings import Band, Rings
 from .._rows import Derivative, Rows, Weights, stack_rows
 from .._types import Floats, Ints, Mask
+from .._vectors import lengths
+from ..neighbours.candidates import Candidates
 from ..neighbours.grid_rings import grid_rings
-from ..neighbours.layout import Layout
+from ..neighbours.layout import BALL_VOLUME, Layout
 from ..rows.differences import difference_rows, lagrange
+from ..rows.lattice_families import lattice_families
 from ..rows.selling import selling_rows
 from ..rows.splines import spline_rows
+
+# In steps: what `near` adds to a radius, so as to take in the diagonals of a thin ellipse.
+MARGIN = 0.45
 
 
 class GridLayout(Layout):
@@ -53,8 +65,62 @@ class GridLayout(Layout):
     def cubic(self) -> bool:
         return bool(np.ptp(self.steps) <= 1e-9 * self.steps.max())
 
+    @property
+    def resolves_degenerate_determinants(self) -> bool:
+        return self.dim == 2
+
     def rings(self, band: Band) -> Rings:
         return grid_rings(self, self.lattice, band)
+
+    @cached_property
+    def aspect(self) -> Floats:
+        ratio = 1.0 if self.cubic else self.steps.max() / self.steps.min()
+        return np.broadcast_to(ratio, len(self.points))
+
+    def metric(self, nodes: Ints) -> Floats:
+        return np.diag(self.steps / self.steps.max())[None]
+
+    def _indexed(self) -> Self:
+        """The same grid with unit steps."""
+        ends = np.array(self.lattice.whole) - 1.0
+        twin = copy.copy(self)
+        twin.lattice = replace(self.lattice, bounds=np.column_stack([0 * ends, ends]))
+        twin.steps, twin.points = twin.lattice.step, twin.lattice.coordinates()
+        return twin
+
+    def shaped_rings(self, band: Band) -> Rings:
+        rings = self._indexed().rings(band)
+        outer = np.broadcast_to(band.outer * self.steps.max(), len(self.nodes))
+        return replace(rings, points=self.points, outer=outer, steps=self.steps / self.steps.max())
+
+    @cached_property
+    def _extra_tree(self) -> KDTree:
+        return KDTree(self.lattice.extra)
+
+    def near(self, nodes: Ints, count: int, isotropic: bool) -> tuple[Ints, Ints]:
+        lattice, volume = self.lattice, BALL_VOLUME[self.dim]
+        axes = [np.full(self.dim, (count / volume) ** (1 / self.dim))]
+        if isotropic and not self.cubic:
+            axes.append((count * self.steps.prod() / volume) ** (1 / self.dim) / self.steps)
+        reach = np.minimum(np.max(axes, axis=0) + 1, np.array(lattice.shape) - 1).astype(int)
+        steps = np.indices(2 * reach + 1).reshape(self.dim, -1).T - reach
+        steps = steps[np.any([lengths(steps / (a + MARGIN)) < 1 for a in axes], axis=0)]
+        at = self.points[nodes] / self.steps
+        base = np.round(at).astype(int) - lattice.corner
+        inside = np.ones((len(nodes), len(steps)), bool)
+        for index, step, size in zip(base.T, steps.T, lattice.shape):
+            inside &= (step >= -index[:, None]) & (step < size - index[:, None])
+        found = (base @ lattice.strides)[:, None] + steps @ lattice.strides
+        start = np.append(0, np.cumsum(inside.sum(axis=1))).astype(np.int64)
+        near = Candidates(nodes, start, found[inside].astype(np.intc))
+        if len(lattice.extra):
+            balls = self._extra_tree.query_ball_point(at, axes[0][0])
+            rows = np.repeat(np.arange(len(nodes)), [len(ball) for ball in balls])
+            near = near.union(rows, lattice.size + np.fromiter(chain(*balls), np.intc))
+        return near.keep(near.found != nodes[near.rows()])[1:]
+
+    def lattice_families(self, nodes: Ints, controls: Controls) -> list[Family]:
+        return lattice_families(self.lattice, nodes, controls, self.cubic)
 
     def ring_storage(self, band: Band, size: float) -> tuple[float, float]:
         reach = 2 * min(band.outer, 1e12) * self.steps.max() / self.steps + 1

@@ -32,10 +32,18 @@ class Candidates(NamedTuple):
         start = np.concatenate([[0], np.cumsum(kept)]).astype(np.int64)[self.start]
         return Candidates(self.nodes, start, self.found[kept])
 
+    def union(self, rows: Ints, found: Ints) -> "Candidates":
+        """These, and ``found[k]`` for ``nodes[rows[k]]``."""
+        pairs = np.unique(np.append(self.rows(), rows) << 32 | np.append(self.found, found))
+        start = np.searchsorted(pairs >> 32, np.arange(len(self.nodes) + 1))
+        return Candidates(self.nodes, start.astype(np.int64), pairs.astype(np.intc))
+
+    def in_sight(self, layout: Layout) -> "Candidates":
+        return self if layout.cloud._region.convex else self.keep(~layout.hidden(*self))
+
 
 def connect(layout: Layout, band: Band, candidates: Candidates) -> Connected:
-    if not layout.cloud._region.convex:
-        candidates = candidates.keep(~layout.hidden(*candidates))
+    candidates = candidates.in_sight(layout)
     if band.kind == "even":
         candidates = candidates.keep(~_spikes(layout, candidates))
     sizes = np.diff(candidates.start)

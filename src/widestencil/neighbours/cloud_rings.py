@@ -11,6 +11,7 @@ from .._rings import Band, Rings
 from .._threads import interruptible
 from .._types import Floats, Ints
 from ..geometry.points import Hull
+from .adjacency import Adjacency
 from .candidates import Candidates, connect, refuse_open
 from .layout import Layout
 from .radii import ring_size
@@ -21,25 +22,35 @@ log = logging.getLogger("widestencil")
 # A ring that is only too coarse is widened this often. One that is open is widened until it closes.
 WIDENINGS = 3
 GROWTH = 1.25
+# A ring that this many layers of cells do not close is left to plain distance.
+DEEPEST = 30
 
 
-def cloud_rings(layout: Layout, band: Band) -> Rings:
+def cloud_rings(layout: Layout, band: Band, adjacency: Adjacency | None = None) -> Rings:
+    """With an adjacency, the ring of a node with stretched cells is a layer of them."""
     nodes, index, size = layout.nodes, layout.index, ring_size(layout, band)
     spacing, drawn_in = layout.spacing, _drawn_in(layout, band)
     inner, outer = np.maximum(band.inner - drawn_in, 0) * spacing, (band.outer - drawn_in) * spacing
     store, pending, diameter = Store(layout, nodes, size), np.arange(len(nodes)), np.inf
+    layered = adjacency.stretched[nodes] if adjacency else np.zeros(len(nodes), bool)
 
     def task(lo: int, hi: int) -> None:
         rows = pending[lo:hi]
         found = layout.kernels.annuli(index, nodes[rows], inner[rows], outer[rows])
-        store.put(rows, connect(layout, band, Candidates(nodes[rows], *found)))
+        candidates = Candidates(nodes[rows], *found)
+        if adjacency and layered[rows].any():
+            depth = round(band.radius * GROWTH ** max(0, 2 * (attempt - WIDENINGS + 1)))
+            candidates = _with_layers(layout, adjacency, candidates, depth, attempt >= WIDENINGS)
+        store.put(rows, connect(layout, band, candidates))
 
     for attempt in count():
         cost = size * (3 if layout.dim == 2 else 16) * 2**attempt
         cost *= 1 if layout.cloud._region.convex else 8
         layout.each(building("stencils", task, len(pending)), len(pending), cost)
         if attempt < WIDENINGS:
-            pending = np.flatnonzero(store.cosines[:, 1] < np.cos(band.gap))
+            pending = np.flatnonzero(
+                np.where(layered, store.count == 0, store.cosines[:, 1] < np.cos(band.gap))
+            )
         else:
             pending = pending[store.count[pending] == 0]
         if not len(pending):
@@ -53,6 +64,20 @@ def cloud_rings(layout: Layout, band: Band) -> Rings:
             outer[pending] *= GROWTH
         outer[pending] *= GROWTH
     return store.finish(np.arange(len(nodes), dtype=np.intc), outer, band.gap, band.kind == "disc")
+
+
+def _with_layers(
+    layout: Layout, adjacency: Adjacency, candidates: Candidates, depth: int, filled: bool
+) -> Candidates:
+    """At stretched nodes, the layer at a depth and the boundary within it; or all, if `filled`."""
+    stretched = adjacency.stretched[candidates.nodes]
+    rows = np.flatnonzero(stretched)
+    layers = adjacency.layers(candidates.nodes[rows], min(depth, DEEPEST)).tocoo()
+    taken = (layers.data > depth) | (
+        (layers.data > 1) & (filled | (layout.boundary[layers.col] > 0))
+    )
+    others = candidates.keep(filled | ~stretched[candidates.rows()])
+    return others.union(rows[layers.row[taken]], layers.col[taken])
 
 
 def _drawn_in(layout: Layout, band: Band) -> Floats | float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _backend
 from .._checks import require
+from .._families import Controls, Family
 from .._rings import Band, Rings
 from .._rows import Derivative, Rows, Weights
 from .._threads import run, spans
@@ -18,11 +19,14 @@ from .._types import Data, Floats, Ints, Mask
 from .._vectors import extent, unit
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
+from .adjacency import aspect
 from .nearest import Neighbours
 
 Result = TypeVar("Result")
 
 BALL_VOLUME = {2: np.pi, 3: 4 * np.pi / 3}
+# They are built again rather than pickled.
+SEARCH_TREES = ("index", "_whole_index", "neighbours")
 
 
 class Layout(ABC):
@@ -81,6 +85,11 @@ class Layout(ABC):
         """Whether the nodes are a lattice with equal steps."""
         return False
 
+    @property
+    def resolves_degenerate_determinants(self) -> bool:
+        """Whether the determinant's families come ever nearer to singular matrices."""
+        return False
+
     @abstractmethod
     def rings(self, band: Band) -> Rings: ...
 
@@ -97,11 +106,50 @@ class Layout(ABC):
         """An order of the rows in which those that share a ring are together; and their rings."""
         return slice(None), rings
 
+    @cached_property
+    @abstractmethod
+    def aspect(self) -> Floats:
+        """At each node, how much longer than wide its cells are; 1 if they count as round."""
+
+    @abstractmethod
+    def metric(self, nodes: Ints) -> Floats:
+        """For each node or for all, a matrix that takes a ball to the shape of the cells."""
+
+    @cached_property
+    def cell_length(self) -> Floats:
+        """At each row, the longest side of a cell. `metric` takes that to the others."""
+        return self.spacing
+
+    def anisotropy(self, nodes: Ints, matrices: Floats) -> Floats:
+        """At each node, the ratio of a matrix's eigenvalues in the cells' metric."""
+        whiten = np.linalg.inv(self.metric(nodes))
+        return np.broadcast_to(aspect(whiten @ matrices @ whiten.swapaxes(1, 2)) ** 2, len(nodes))
+
+    @abstractmethod
+    def shaped_rings(self, band: Band) -> Rings:
+        """Rings of the shape of the cells."""
+
+    @abstractmethod
+    def near(self, nodes: Ints, count: int, isotropic: bool) -> tuple[Ints, Ints]:
+        """About `count` nodes near each, in the shape of its cells, as `Candidates` holds them.
+
+        An `isotropic` operator also needs the nearest by plain distance.
+        """
+
+    def prepare_near(self) -> None:
+        """Build what `near` needs, before threads call it."""
+        _ = self.aspect
+
     def lattice_rows(
         self, nodes: Ints, diffusion: Floats, drift: Floats
     ) -> tuple[Rows, Mask, Mask] | None:
-        """Positive rows in closed form, as `positive_rows` returns them, if there is one."""
+        """Positive rows in closed form, if there is one; where they fit; and where they hold the
+        drift as well."""
         return None
+
+    def lattice_families(self, nodes: Ints, controls: Controls) -> list[Family]:
+        """Families of rows in closed form, at those of the nodes that have one."""
+        return []
 
     @abstractmethod
     def accurate_weights(self, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights: ...
@@ -116,6 +164,7 @@ class Layout(ABC):
         part.nodes, part.spacing = self.nodes[rows], self.spacing[rows]
         part.owned, part.owns_all = np.zeros(len(self.points), bool), False
         part.owned[part.nodes] = True
+        vars(part).pop("cell_length", None)
         return part
 
     @property
@@ -134,7 +183,7 @@ class Layout(ABC):
     ) -> list[Result]:
         """`each`, for a task that uses `neighbours`. They are built once, not by each thread."""
         if total:
-            _ = self.neighbours
+            _ = self.neighbours, self.aspect
         return self.each(task, total, cost)
 
     @cached_property
@@ -199,6 +248,4 @@ class Layout(ABC):
         return found, seen, np.take(self.points, found, axis=0) - x[:, None]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name not in ("index", "neighbours")
-        }
+        return {name: value for name, value in vars(self).items() if name not in SEARCH_TREES}

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._checks import TooLargeError, check_memory
 from .._rings import LARGEST_RING, Band
+from .._types import Floats
 from .layout import BALL_VOLUME, Layout
 
 # The paper's C_n: a ball of radius C_n h holds a simplex round any line through its centre.
@@ -15,10 +16,10 @@ def first_order_band(dim: int) -> Band:
     return Band(1.0, 0.0, 1.8 if dim == 3 else 1.7, 2.0)
 
 
-def half_width(layout: Layout, interior: int) -> float:
+def half_width(steps: Floats, dim: int, interior: float) -> float:
     """L in spacings: the radius of a ball that would hold the interior nodes."""
-    volume = interior * np.prod(layout.steps / layout.steps.max())
-    return max(1.0, float(volume / BALL_VOLUME[layout.dim]) ** (1 / layout.dim))
+    volume = interior * np.prod(steps / steps.max())
+    return max(1.0, float(volume / BALL_VOLUME[dim]) ** (1 / dim))
 
 
 def radius_for(layout: Layout, angle: float) -> float:

@@ -13,6 +13,14 @@ def half_circle(count: int, span: float = np.pi) -> Floats:
     return np.column_stack([np.cos(angle), np.sin(angle)])
 
 
+def icosahedral() -> Floats:
+    """The 16 axes through the corners and the faces of an icosahedron."""
+    golden = (1 + np.sqrt(5)) / 2
+    seeds = [(0, 1, golden), (0, 1, -golden), (0, golden, 1 / golden), (0, golden, -1 / golden)]
+    diagonals = [(1, a, b) for a in (1, -1) for b in (1, -1)]
+    return unit(np.array([np.roll(seed, k) for seed in seeds for k in range(3)] + diagonals))
+
+
 def _half_box(dim: int, radius: int) -> Ints:
     """One of each opposite pair of the lattice vectors up to a radius in the max norm."""
     v = np.indices([2 * radius + 1] * dim).reshape(dim, -1).T - radius
@@ -23,6 +31,12 @@ def _distinct(v: Ints) -> Ints:
     """The distinct directions, in order of azimuth so that walks between them are short."""
     v = np.unique(v // np.gcd.reduce(v, axis=1, keepdims=True), axis=0)
     return v[np.argsort(np.arctan2(v[:, 1], v[:, 0]), kind="stable")]
+
+
+def primitive_vectors(dim: int, square: float) -> Ints:
+    """The shortest lattice vector on each line, up to a squared length."""
+    v = _distinct(_half_box(dim, int(np.sqrt(square))))
+    return v[(v * v).sum(axis=1) <= square]
 
 
 def lattice_directions(step: Floats, radius: int) -> Floats:

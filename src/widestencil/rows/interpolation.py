@@ -7,7 +7,7 @@ import numpy as np
 from .._rows import VALUE, gradient_of
 from .._types import Floats, Ints
 from ..neighbours.layout import Layout
-from .splines import NODES_PER_STENCIL, boundary_share, spline_weights
+from .splines import NODES_PER_STENCIL, boundary_share, spline_weights, whitening
 
 
 def interpolate(layout: Layout, u: Floats, x: Floats, order: int | None) -> Floats:
@@ -37,7 +37,12 @@ def by_splines(
         found, seen = layout.neighbours.nearest(
             local[at], origins[at], count, boundary_share(count)
         )
+        stretched = (layout.aspect[closest[at]] > 1) & (wanted == VALUE)
+        if stretched.any():
+            found[stretched], seen[stretched], _ = layout.around(closest[at[stretched]], count)
         v = layout.points[found] - local[at, None]
+        if (whiten := whitening(v, stretched)) is not None:
+            v = v @ whiten
         weights, usable = spline_weights(layout, v, seen, power, [wanted])
         values[at[usable]] = np.einsum("nk,nk->n", weights[0], u[found])[usable]
         return at[~usable]

@@ -55,6 +55,32 @@ def spline_weights(
     return weights, usable
 
 
+def whitening(v: Floats, stretched: Mask) -> Floats | None:
+    """If any stencil is stretched, the symmetric matrices that make those ones round."""
+    if not stretched.any():
+        return None
+    spectrum, axes = np.linalg.eigh(v.swapaxes(1, 2) @ v)
+    spectrum = np.maximum(spectrum / np.maximum(spectrum[:, -1:], 1e-300), 1e-16)
+    whiten = axes / np.sqrt(spectrum)[:, None] @ axes.swapaxes(1, 2)
+    return np.where(stretched[:, None, None], whiten, np.eye(v.shape[2]))
+
+
+def _unwhitened(block: Floats, whiten: Floats, wanted: list[Derivative]) -> Floats:
+    """By the chain rule. `wanted` must hold the whole gradient, and all of the Hessian or none."""
+    result, axes = block.copy(), range(whiten.shape[1])
+    for k, (a, b) in enumerate(wanted):
+        if b >= 0:
+            terms = (
+                (whiten[:, a, p] * whiten[:, b, q])[:, None]
+                * block[wanted.index((min(p, q), max(p, q)))]
+                for p, q in product(axes, axes)
+            )
+            result[k] = sum(terms)
+        elif a >= 0:
+            result[k] = sum(whiten[:, a, p, None] * block[wanted.index((p, -1))] for p in axes)
+    return result
+
+
 def spline_rows(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
     # Degree p leaves an error of order p - 1 in the Hessian. At degree 4 it averages out to one
     # order more, at degree 2 it does not, and degree 5 is unstable next to the boundary.
@@ -67,7 +93,11 @@ def spline_rows(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative
 
     def task(lo: int, hi: int) -> None:
         found, seen, v = layout.around(nodes[lo:hi], count, on_boundary)
-        block, usable[lo:hi] = spline_weights(layout, v, seen, degree, wanted)
+        whiten = whitening(v, layout.aspect[nodes[lo:hi]] > 1)
+        block, usable[lo:hi] = spline_weights(
+            layout, v if whiten is None else v @ whiten, seen, degree, wanted
+        )
+        block = block if whiten is None else _unwhitened(block, whiten, wanted)
         # The node's own weight is implied by the others.
         columns[lo:hi], weights[:, lo:hi] = found[:, 1:], block[..., 1:]
 

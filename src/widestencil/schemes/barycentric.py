@@ -19,7 +19,14 @@ from .._rows import Rows, Scale
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths, unit
 from ..neighbours.layout import Layout
-from ..neighbours.radii import SIMPLEX_BALL, first_order_band
+from ..neighbours.radii import (
+    SIMPLEX_BALL,
+    check_size,
+    first_order_band,
+    half_width,
+    radius_for,
+    widest_gap,
+)
 from ..rows import directions
 from .scheme import Extreme, Scheme
 
@@ -34,8 +41,43 @@ class Barycentric(Scheme):
 
     name = "barycentric"
 
+    @classmethod
+    def build(
+        cls,
+        layout: Layout,
+        interior: float,
+        radius: float | None = None,
+        angle: float | None = None,
+        kind: str | None = None,
+    ) -> Self:
+        if not interior:
+            raise ValueError(
+                f'the cloud has no interior nodes, which scheme="{cls.name}" needs; use the default scheme, '
+                "or a finer mesh"
+            )
+        width = half_width(layout.steps, layout.dim, interior)
+        band = cls.choose_band(layout, width, radius, angle, kind)
+        check_size(layout, band)
+        return cls(layout, band, width)
+
+    @classmethod
+    def choose_band(
+        cls,
+        layout: Layout,
+        width: float,
+        radius: float | None,
+        angle: float | None,
+        kind: str | None,
+    ) -> Band:
+        if angle is not None:
+            radius = radius_for(layout, angle)
+        elif radius is None:
+            radius = cls.default_radius(layout, width)
+        return cls.make_band(layout, radius, angle or widest_gap(radius), kind)
+
     @staticmethod
     def default_radius(layout: Layout, width: float) -> float:
+        """The radius that balances the spatial error with the angular one."""
         if not layout.symmetric:  # the error is R + dθ²
             return max(2.0, CLOUD_RADIUS[layout.dim] * (width / layout.resolution) ** (1 / 3))
         if layout.dim == 2:  # R² + dθ²
@@ -49,6 +91,10 @@ class Barycentric(Scheme):
         wide = 2 if layout.symmetric else SIMPLEX_BALL[layout.dim]
         half = layout.resolution * (1 if kind == "narrow" else wide)
         return Band(radius, max(0.0, radius - half), radius + half, gap, kind)
+
+    @property
+    def paper(self) -> Self:
+        return self
 
     def prepare(self) -> None:
         _ = self.wide
@@ -67,11 +113,17 @@ class Barycentric(Scheme):
         return self.wide.outer - self.layout.spacing * (self.band.outer - self.band.inner) / 2
 
     def restricted(self, rows: Ints) -> Self:
-        """The same scheme at some of the rows, sharing the rings that have been built."""
         part = type(self)(self.layout.restricted(rows), self.band, self.width)
         for name in {"wide", "narrow"} & vars(self).keys():
             setattr(part, name, getattr(self, name).at(rows))
         return part
+
+    def coarsened(self, layout: Layout, factor: int) -> "Barycentric":
+        width = self.width / factor ** (1 / layout.dim)
+        radius = min(self.band.radius, Barycentric.default_radius(layout, width))
+        return Barycentric(
+            layout, Barycentric.choose_band(layout, width, radius, None, None), width
+        )
 
     def first(self, w: Floats) -> Rows:
         """D_w, for one unit vector or one for each row."""
@@ -82,7 +134,7 @@ class Barycentric(Scheme):
         return self._directional(self.wide, w, 2 * self.layout.dim)
 
     def _directional(self, rings: Rings, w: Floats, width: int) -> Rows:
-        layout, rows, w = self.layout, self._rows(width), np.ascontiguousarray(w)
+        layout, rows, w = self.layout, self._rows(rings, width), np.ascontiguousarray(w)
         layout.each(
             lambda lo, hi: layout.kernels.directional(rings, w, rows.columns, rows.weights, lo, hi),
             len(layout.nodes),
@@ -90,9 +142,9 @@ class Barycentric(Scheme):
         )
         return rows
 
-    def _rows(self, width: int) -> Rows:
+    def _rows(self, rings: Rings, width: int) -> Rows:
         shape = (len(self.layout.nodes), width)
-        return Rows(np.empty(shape, np.intc), np.empty(shape))
+        return Rows(np.empty(shape, np.intc), np.empty(shape), rings is vars(self).get("wide"))
 
     def linear(self, diffusion: Floats, drift: Floats) -> list[tuple[Scale, Rows]]:
         """Scaled rows that add up to A : D²u + b·∇u."""
@@ -116,7 +168,7 @@ class Barycentric(Scheme):
 
     def extremes(self, u: Floats, centre: Floats) -> tuple[Extreme, Extreme]:
         """The least and the greatest D_ww."""
-        self._check(u)
+        self.check(u)
         rings, size, kernel = self.wide, len(self.layout.nodes), self.layout.kernels.extremes
         values = np.empty((2, size))
         columns, weights = np.empty((2, size, 4), np.intc), np.empty((2, size, 4))
@@ -125,7 +177,7 @@ class Barycentric(Scheme):
             size,
             self.layout.ring_cost(rings),
         )
-        low, high = (Extreme(values[k], Rows(columns[k], weights[k])) for k in range(2))
+        low, high = (Extreme(values[k], Rows(columns[k], weights[k], wide=True)) for k in range(2))
         return low, high
 
     def eigenvectors(self, u: Floats) -> tuple[Floats, Floats]:
@@ -179,7 +231,7 @@ class Barycentric(Scheme):
         return self.layout.by_ring(self.wide)
 
     def best_frame(self, u: Floats, centre: Floats, parameters: Floats, frames: Floats) -> Floats:
-        self._check(u)
+        self.check(u)
         (rows, rings), kernel = self._by_ring, self.layout.kernels.best_frame
         parameters = parameters[rows]
         choice, frames = np.empty(len(rings.nodes), np.intc), np.ascontiguousarray(frames)
@@ -192,8 +244,8 @@ class Barycentric(Scheme):
         return frames[choice]
 
     def least_slope(self, rings: Rings, u: Floats, centre: Floats) -> Extreme:
-        self._check(u)
-        rows, values = self._rows(self.layout.dim), np.empty(len(rings.nodes))
+        self.check(u)
+        rows, values = self._rows(rings, self.layout.dim), np.empty(len(rings.nodes))
         kernel = self.layout.kernels.least_slope
         self.layout.each(
             lambda lo, hi: kernel(rings, u, centre, values, rows.columns, rows.weights, lo, hi),

@@ -4,7 +4,6 @@ import numpy as np
 
 from .._types import Floats
 from ..layouts.cloud import CloudLayout
-from .barycentric import Barycentric
 from .scheme import Scheme
 
 BITS = 4
@@ -38,9 +37,7 @@ class Coarse:
             np.concatenate([layout.nodes[kept], np.flatnonzero(layout.boundary)])
         ]
         coarse = CloudLayout(layout.cloud, layout.backend, layout.workers, members=members)
-        width = fine.width / 2 ** (BITS / layout.dim)
-        radius = min(fine.band.radius, Barycentric.default_radius(coarse, width))
-        self.scheme = Barycentric.build(coarse, width, radius)
+        self.scheme = fine.coarsened(coarse, 2**BITS)
         row_of_box = np.zeros(len(count), np.intc)
         row_of_box[box[kept]] = np.searchsorted(coarse.nodes, coarse.find(members[: len(kept)]))
         self.row = row_of_box[box]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -12,7 +12,9 @@ from .._rows import Rows, Scale
 from .._types import Floats, Ints
 from ..geometry.cloud import Cloud
 from ..neighbours.layout import Layout
-from ..neighbours.radii import check_size, radius_for, widest_gap
+
+if TYPE_CHECKING:
+    from .barycentric import Barycentric
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,6 @@ class Scheme(ABC):
     """`width` is the cloud's half-width in spacings, and `band` holds the radii of its rings."""
 
     name: ClassVar[str]
-    # Whether to make the rows again on a patch, where Newton steps are cheaper.
-    cheap_to_rebuild: ClassVar[bool] = True
 
     def __init__(self, layout: Layout, band: Band, width: float) -> None:
         self.layout, self.band, self.width = layout, band, width
@@ -36,40 +36,44 @@ class Scheme(ABC):
         self.cache: dict[Any, Any] = {}
 
     @classmethod
+    @abstractmethod
     def build(
         cls,
         layout: Layout,
-        width: float,
+        interior: float,
         radius: float | None = None,
         angle: float | None = None,
         kind: str | None = None,
     ) -> Self:
-        if angle is not None:
-            radius = radius_for(layout, angle)
-        elif radius is None:
-            radius = cls.default_radius(layout, width)
-        band = cls.make_band(layout, radius, angle or widest_gap(radius), kind)
-        check_size(layout, band)
-        return cls(layout, band, width)
+        """`interior` counts the interior nodes of the whole cloud, on every rank."""
 
     @classmethod  # noqa: B027
     def check_options(cls, cloud: Cloud, radius: float | None, band: str | None) -> None:
         """Refuse a cloud or a setting that the scheme is not defined for."""
 
-    @staticmethod
+    @property
     @abstractmethod
-    def default_radius(layout: Layout, width: float) -> float:
-        """The radius that balances the spatial error with the angular one."""
+    def paper(self) -> "Barycentric":
+        """The scheme whose rings and derivatives `Stencils` shows."""
 
-    @staticmethod
+    @property
+    def shaped(self) -> "Barycentric":
+        """The scheme whose wide rings equations use."""
+        return self.paper
+
     @abstractmethod
-    def make_band(layout: Layout, radius: float, gap: float, kind: str | None) -> Band: ...
+    def restricted(self, rows: Ints) -> Self:
+        """The same scheme at some of the rows, sharing the rings that have been built."""
+
+    @abstractmethod
+    def coarsened(self, layout: Layout, factor: int) -> "Scheme":
+        """A scheme for a first guess, on a layout with `factor` times fewer nodes."""
 
     @abstractmethod
     def prepare(self) -> None:
         """Build what every equation will need, so that a bad cloud is reported at once."""
 
-    def _check(self, u: Floats) -> None:
+    def check(self, u: Floats) -> None:
         """An equation of the user's own could pass anything on, and the kernels trust it."""
         if not isinstance(u, np.ndarray) or u.shape != (len(self.layout.points),):
             raise TypeError(
@@ -77,7 +81,7 @@ class Scheme(ABC):
             )
 
     def apply(self, rows: Rows, u: Floats, nodes: Ints | None = None) -> Floats:
-        self._check(u)
+        self.check(u)
         nodes = self.layout.nodes if nodes is None else nodes
         values, kernel = np.empty(len(nodes)), self.layout.kernels.differences
         self.layout.each(
