@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -40,9 +40,21 @@ class Neumann(Robin):
 Boundary: TypeAlias = Data | Robin | Mapping[str, Data | Robin]
 
 
+class Faces(NamedTuple):
+    """a u + normal·∇u = g at each node, which is listed once for each of its conditions."""
+
+    node: Ints
+    normal: Floats
+    a: Floats
+    g: Floats
+
+
 @dataclass(frozen=True)
 class Conditions:
-    """u = values at the nodes `fixed`, and a u + outward·∇u = g at the nodes `free`."""
+    """u = values at the nodes `fixed`, and a u + outward·∇u = g at the nodes `free`.
+
+    Where conditions meet, that is the sum of those in `faces`.
+    """
 
     fixed: Ints
     values: Floats
@@ -50,6 +62,7 @@ class Conditions:
     a: Floats
     outward: Floats
     g: Floats
+    faces: Faces
 
 
 def _by_condition(boundary: Boundary, cloud: Cloud) -> list[tuple[str, Robin, Ints]]:
@@ -98,8 +111,8 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
 
     fixed, values = np.zeros(len(cloud), bool), np.zeros(len(cloud))
     fluxes = []
-    for name, condition, nodes in reversed(_by_condition(boundary, cloud)):
-        nodes = nodes[~fixed[nodes]]
+    for name, condition, members in reversed(_by_condition(boundary, cloud)):
+        nodes = members[~fixed[members]]
         a, b = at(nodes, condition.a, f"{name}'s a"), at(nodes, condition.b, f"{name}'s b")
         require(
             (np.sign(a) * np.sign(b) >= 0) & ((a != 0) | (b != 0)),
@@ -109,19 +122,22 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         )
         dirichlet = nodes[b == 0]
         fixed[dirichlet], values[dirichlet] = True, at(dirichlet, condition.g, name) / a[b == 0]
-        fluxes.append((name, condition, nodes[b != 0], a[b != 0], b[b != 0]))
+        fluxes.append((name, condition, nodes[b != 0], a[b != 0], b[b != 0], members))
 
     free = cloud.boundary[~fixed[cloud.boundary]]
-    total_a, total_g = np.zeros((2, len(free)))
-    outward = np.zeros((len(free), cloud.dim))
     shared = np.bincount(np.concatenate([flux[2] for flux in fluxes]), minlength=len(cloud)) > 1
-    for name, condition, nodes, a, b in fluxes:
+    found = [Faces(free[:0], np.empty((0, cloud.dim)), np.empty(0), np.empty(0))]
+    for name, condition, nodes, a, b, members in fluxes:
         open_ = ~fixed[nodes]
         if open_.any():
-            place = np.searchsorted(free, nodes[open_])
-            total_a[place] += a[open_] / b[open_]
-            total_g[place] += at(nodes[open_], condition.g, name) / b[open_]
-            outward[place] += _own_normals(cloud, nodes[open_], shared)
+            normal = _own_normals(cloud, nodes[open_], shared, members)
+            g = at(nodes[open_], condition.g, name)
+            found.append(Faces(nodes[open_], normal, a[open_] / b[open_], g / b[open_]))
+    faces = Faces(*map(np.concatenate, zip(*found)))
+    place = np.searchsorted(free, faces.node)
+    total_a, total_g = (np.bincount(place, values, len(free)) for values in (faces.a, faces.g))
+    outward = np.zeros((len(free), cloud.dim))
+    np.add.at(outward, place, faces.normal)
     size = lengths(outward)
     require(
         size > 1e-6, cloud._names(free), "the normals cancel", "give a Dirichlet condition there"
@@ -133,13 +149,18 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         total_a / size,
         outward / size[:, None],
         total_g / size,
+        faces,
     )
 
 
-def _own_normals(cloud: Cloud, nodes: Ints, shared: Mask) -> Floats:
+def _own_normals(cloud: Cloud, nodes: Ints, shared: Mask, members: Ints) -> Floats:
     """At a corner with another condition, a condition means the normal of its own side."""
     normals, corner = cloud.normals[nodes], shared[nodes]
     if corner.any() and not corner.all():
         x = cloud.points[nodes]
         normals[corner] = normals[~corner][nearest(x[~corner], x[corner], 1)[1][:, 0]]
+    if corner.any() and cloud._skin is not None:  # a side of a mesh may be all corners
+        own = cloud._skin.normals(cloud.points, members)[nodes]
+        known = corner & own.any(axis=1)
+        normals[known] = own[known]
     return normals

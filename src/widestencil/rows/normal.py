@@ -7,13 +7,15 @@ import numpy as np
 from .._checks import require
 from .._rings import SKEW
 from .._rows import Rows, stack_rows
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from .._vectors import lengths
 from ..neighbours.layout import Layout
 
 # A boundary node serves as a corner only if interior ones are four times as far, as next to an
 # edge. At twice as far, rows lean on each other along the boundary and the solves slow down.
 BOUNDARY_COST = 16
+# Steps in `circling`. The tip of a 5 degree wedge is a dozen cells from the first interior node.
+WALK = 30
 
 
 def inward_rows(layout: Layout, nodes: Ints, outward: Floats) -> Rows:
@@ -46,3 +48,14 @@ def inward_rows(layout: Layout, nodes: Ints, outward: Floats) -> Rows:
         "check that the normals point outward; in a cusp, give a Dirichlet condition",
     )
     return stack_rows(len(nodes), nodes, parts)
+
+
+def circling(nodes: Ints, rows: Rows) -> Mask:
+    """The rows from which a walk is most likely still among `nodes`, after enough steps to get from
+    a corner by an edge and a face to the interior."""
+    place = np.minimum(np.searchsorted(nodes, rows.columns), len(nodes) - 1)
+    links = (nodes[place] == rows.columns) * rows.weights / rows.total[:, None]
+    lingering = np.ones(len(nodes))
+    for _ in range(WALK):
+        lingering = (links * lingering[place]).sum(axis=1)
+    return lingering > 1 / 2

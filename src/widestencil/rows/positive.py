@@ -1,76 +1,114 @@
 """Positive stencils: monotone weights for A : D²u + b·∇u that are exact on quadratics."""
 
-from functools import partial
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
 from .._progress import building
-from .._rings import SKEW
 from .._rows import Rows, stack_rows
 from .._types import Floats, Ints, Mask
-from .._vectors import lengths
 from ..neighbours.layout import Layout
+from .fluxes import Fluxes
+from .linear_programmes import Attempt, Slack, Solved
 
-# The neighbours offered to the linear programme, and to its second try.
-NEIGHBOURS = {2: (32, 128), 3: (80, 400)}
-# Below this ratio of eigenvalues only a lucky direction has a stencil, so none is sought.
-DEGENERATE = 1e-4
+# The neighbours offered to the linear programme at each attempt; and the greatest ratio of A's
+# eigenvalues, in space or in the cells' metric, for which it is worth making. Beyond them only a
+# lucky direction has a stencil.
+NEIGHBOURS = {2: (20, 80, 320, 1280), 3: (56, 200, 700, 2000)}
+RATIOS = {2: (np.inf, 1e4, 1e3, 40), 3: (np.inf, 1e3, 150, 10)}
+# The price of a third moment. Without one, a lattice of triangles gets rows of three neighbours,
+# which are only first-order.
+CUBIC = 5.0
 
 
-def positive_rows(layout: Layout, diffusion: Floats, drift: Floats) -> tuple[Rows, Mask, Mask]:
-    """The rows; where they hold the diffusion; and where they hold the drift as well."""
-    size = len(layout.nodes)
-    spectrum = np.linalg.eigvalsh(diffusion)
-    definite = np.broadcast_to(spectrum[:, 0] > DEGENERATE * spectrum[:, -1], size)
-    diffusion = np.broadcast_to(diffusion, (size, layout.dim, layout.dim))
-    drift = np.broadcast_to(drift, (size, layout.dim))
-    done, centred = np.zeros(size, bool), np.zeros(size, bool)
+class PositiveRows(NamedTuple):
+    rows: Rows
+    flux: csr_array | None  # the weights of the boundary's fluxes
+    done: Mask  # where they hold the diffusion
+    centred: Mask  # where they hold the drift as well
+
+
+def positive_rows(
+    layout: Layout, fluxes: Fluxes | None, nodes: Ints, diffusion: Floats, drift: Floats
+) -> PositiveRows:
+    done, centred = np.zeros((2, len(nodes)), bool)
     parts: list[tuple[Ints, Rows]] = []
+    if closed_form := layout.lattice_rows(nodes, diffusion, drift):
+        rows, done, centred = closed_form
+        if done.all():
+            return PositiveRows(rows, None, done, centred)
+        parts.append((np.flatnonzero(done), Rows(rows.columns[done], rows.weights[done])))
 
-    def task(count: int, lo: int, hi: int) -> tuple[Ints, Rows]:
-        at = pending[lo:hi]
-        given = (layout.nodes[at], diffusion[at], drift[at])
-        made = _by_linprog(layout, *given, count) if count else layout.lattice_rows(*given)
-        if made is None:
-            return at[:0], Rows(np.empty((0, 1), np.intc), np.empty((0, 1)))
-        rows, found, centred[at] = made
-        done[at] = found
-        return at[found], Rows(rows.columns[found], rows.weights[found])
+    def solve(at: Ints) -> Solved:
+        matrices, vectors = _some(diffusion, at), _some(drift, at)
+        found = Solved(layout, fluxes, nodes[at], matrices[:, None], CUBIC)
+        for count, ratio in zip(NEIGHBOURS[layout.dim], RATIOS[layout.dim]):
+            rows = found.pending()
+            if len(rows) and ratio < np.inf:
+                rows = rows[layout.anisotropy(found.nodes[rows], _some(matrices, rows)) < ratio]
+            found.attempt(rows, Attempt(count), _some(vectors, rows))
+            centred[at[rows]] = found.solved[rows, 0]
+            drifting = _some(vectors, rows).any(axis=1)
+            found.attempt(rows[drifting & ~found.solved[rows, 0]], Attempt(count))
+        return found
 
-    for count in (0, *NEIGHBOURS[layout.dim]):  # first the closed form
-        pending = np.flatnonzero(definite & ~done)
-        each = layout.searching if count else layout.each
-        reporting = building("positive stencils", partial(task, count), len(pending))
-        parts += each(reporting, len(pending), 30 + 6 * count)
-    return stack_rows(size, layout.nodes, parts), done, centred & done
+    pending = np.flatnonzero(diffusion.any(axis=(1, 2)) & ~done)
+    rows, flux = _gather(layout, fluxes, nodes, pending, solve, parts, done)
+    return PositiveRows(rows, flux, done, centred)
 
 
-def _by_linprog(
-    layout: Layout, nodes: Ints, diffusion: Floats, drift: Floats, count: int
-) -> tuple[Rows, Mask, Mask]:
-    """The a ≥ 0 of least Σ a |v|⁴ with Σ a v = b and ½ Σ a v vᵀ = A; failing that, with b = 0."""
-    dim = layout.dim
-    columns, seen, v = layout.around(nodes, count + 1)
-    v[np.arange(count + 1) >= seen[:, None]] = 0
-    length = np.maximum(lengths(v).mean(axis=1), 1e-300)[:, None]
-    v /= length[..., None]
-    trace = np.einsum("nii->n", diffusion)[:, None]
-    i, j = np.triu_indices(dim)
-    matrix = np.concatenate([v, v[..., i] * v[..., j] / 2], axis=2).transpose(0, 2, 1).copy()
-    target = np.ascontiguousarray(np.hstack([drift * length, diffusion[:, i, j]]) / trace)
-    size = lengths(v @ SKEW[:dim, :dim].T)
-    cost = np.where(size > 0, size**4, 1)
+def upwind_rows(
+    layout: Layout, fluxes: Fluxes, nodes: Ints, edge: Ints, drift: Floats
+) -> PositiveRows:
+    """b·∇u at the boundary rows `edge`, with the least second moments. The flux gives the part of b
+    that points outward."""
+    dim, done = layout.dim, np.zeros(len(nodes), bool)
+    entries = np.eye(dim * dim).reshape(dim, dim, dim, dim)[np.triu_indices(dim)]
+    entries = entries + entries.swapaxes(1, 2)
+    slack = Slack(np.concatenate([entries, -entries]), 1.0)
 
-    def attempt(rows: Ints) -> Mask:
-        weights[rows] = layout.kernels.linprog(matrix[rows], target[rows], cost[rows])
-        return abs(np.einsum("nik,nk->ni", matrix, weights) - target).max(axis=1) < 1e-10
+    def solve(at: Ints) -> Solved:
+        found = Solved(layout, fluxes, nodes[at], np.zeros((1, 1, dim, dim)), 0)
+        for count in NEIGHBOURS[dim][:2]:
+            rows = found.pending()
+            found.attempt(rows, Attempt(count, slack), drift[np.searchsorted(edge, at[rows])])
+        return found
 
-    weights = np.zeros(cost.shape)
-    found = centred = attempt(np.arange(len(nodes)))
-    retry = np.flatnonzero(~centred & drift.any(axis=1))
-    if len(retry):
-        target[retry, :dim] = 0
-        found = attempt(retry)
-    used = np.argsort(-weights, axis=1)[:, : matrix.shape[1]]
-    scaled = np.take_along_axis(weights, used, axis=1) * trace / length**2
-    return Rows(np.take_along_axis(columns, used, axis=1), scaled), found, centred
+    rows, flux = _gather(layout, fluxes, nodes, edge, solve, [], done)
+    return PositiveRows(rows, flux, done, done)
+
+
+def _some(values: Floats, rows: Ints) -> Floats:
+    return values if len(values) == 1 else values[rows]
+
+
+def _gather(
+    layout: Layout,
+    fluxes: Fluxes | None,
+    nodes: Ints,
+    pending: Ints,
+    solve: Callable[[Ints], Solved],
+    parts: list[tuple[Ints, Rows]],
+    done: Mask,
+) -> tuple[Rows, csr_array | None]:
+    """Solve the pending rows on the threads, add them to the parts, and mark them done."""
+
+    def task(lo: int, hi: int) -> tuple[Ints, Rows, csr_array | None]:
+        found = solve(pending[lo:hi])
+        done[pending[lo:hi]] = found.solved[:, 0]
+        return pending[lo:hi], Rows(found.columns[:, 0], found.weights[:, 0]), found.flux
+
+    if len(pending):
+        layout.prepare_near()
+    if fluxes:
+        fluxes.prepare()
+    reporting = building("positive stencils", task, len(pending))
+    pieces = layout.each(reporting, len(pending), 5 * NEIGHBOURS[layout.dim][0])
+    rows = stack_rows(len(nodes), nodes, parts + [piece[:2] for piece in pieces])
+    blocks = [(at, flux) for at, _, flux in pieces if flux is not None]
+    if not blocks:
+        return rows, None
+    at, flux = np.concatenate([b[0] for b in blocks]), vstack([b[1] for b in blocks]).tocoo()
+    return rows, csr_array((flux.data, (at[flux.row], flux.col)), (len(nodes), flux.shape[1]))
