@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from .._types import Data, Floats
 from ..geometry.cloud import Cloud
-from ..operators.monotone import MonotoneOperators
+from ..operators import monotone_operators
 from ..operators.operators import Operator, Operators
 from ..operators.terms import Term
 from ..schemes.stencils import Stencils, as_stencils
@@ -31,7 +31,7 @@ class Equation(ABC):
         """The monotone F[u] over all nodes, and its Jacobian. Boundary rows are zero."""
         scheme = as_stencils(on)._scheme
         layout = scheme.layout
-        operator = self.discretize(MonotoneOperators(scheme, solving=False))
+        operator = self.discretize(monotone_operators(scheme, solving=False))
         term = as_term(operator(layout.sample(u, "u")), len(layout.nodes))
         jacobian = scheme.matrix(layout.nodes, list(term._parts), term._diagonal())
         values = np.zeros(len(layout.cloud))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from .._checks import one_of
-from .._types import Data, Floats
+from .._types import Data
 from ..operators.operators import Operator, Operators
-from ..operators.terms import Term
 from .coefficients import checked_if_constant, non_negative, positive
 from .equation import Equation
 
@@ -17,13 +16,8 @@ class Pucci(Equation):
         self.alpha, self.f = checked_if_constant(alpha, "alpha"), f
 
     def discretize(self, ops: Operators) -> Operator:
-        alpha, f = positive(ops, self.alpha, "alpha"), ops.sample(self.f, "f")
-
-        def operator(u: Floats) -> Term:
-            least, greatest = ops.eigenvalues(u)
-            return alpha * greatest + least - f
-
-        return operator
+        pucci, f = ops.pucci(positive(ops, self.alpha, "alpha")), ops.sample(self.f, "f")
+        return lambda u: pucci(u) - f
 
 
 class PucciExtremal(Equation):

@@ -23,12 +23,15 @@ LARGEST_LAYER = 1_500_000
 
 
 def solve(jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort) -> Outcome:
-    inner, outer = (jacobian.unknown[nodes] for nodes, _ in jacobian.rows)
+    inner = np.arange(len(b))[jacobian.governed]
+    outer = np.delete(np.arange(len(b)), inner)
     links = jacobian.links(jacobian.unknown, len(b))
     along, lingering = abs(links[outer][:, outer]), np.ones(len(outer))
     for _ in range(INWARD_STEPS + 1):
         lingering = along @ lingering
     inner, outer = np.union1d(inner, outer[lingering > LEFT_OUT]), outer[lingering <= LEFT_OUT]
+    if not len(inner):
+        inner, outer = outer, inner
     inner_rows, outer_rows = links[inner], links[outer]
     inverse = identity = eye_array(len(outer), format="csr")
     along = outer_rows[:, outer]

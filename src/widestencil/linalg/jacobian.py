@@ -6,33 +6,40 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from .._rows import Rows, Scale
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
 class Jacobian:
     """−J with each row divided by its diagonal."""
 
-    # The interior nodes and their scaled rows; then the same for Neumann and Robin nodes.
+    # Sets of nodes, each in order, and their scaled rows. Where sets overlap, the rows add up.
     rows: list[tuple[Ints, list[tuple[Scale, Rows]]]]
     unknown: Ints  # each node's place among the unknowns, or -1 if its value is given
     diagonal: Floats
-    decay: Scale  # what the interior rows' diagonals have beyond the sum of their weights
+    decay: Scale  # what the diagonals have beyond the sum of the weights
+    governed: Mask | slice  # the rows that are not boundary conditions
 
     def links(self, number: Ints, columns: int) -> csr_array:
         """The off-diagonal weights, with node j in column ``number[j]`` unless that is -1."""
         total = csr_array((len(self.diagonal), columns))
         for nodes, parts in self.rows:
             at = self.unknown[nodes]
-            order = slice(None) if (np.diff(at) > 0).all() else np.argsort(at)
             for scale, rows in parts:
-                weights = (rows.weights * (scale / self.diagonal[at])[:, None])[order]
-                places = number[rows.columns[order]]
+                weights = rows.weights * (scale / self.diagonal[at])[:, None]
+                places = number[rows.columns]
                 kept = (weights != 0) & (places >= 0)
                 count = np.zeros(len(self.diagonal) + 1, np.int64)
-                count[at[order] + 1] = np.einsum("nk->n", kept, dtype=np.int64)
+                count[at + 1] = np.einsum("nk->n", kept, dtype=np.int64)
                 total += csr_array((weights[kept], places[kept], np.cumsum(count)), total.shape)
         return total
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each set has all the unknowns, and none of them is a boundary condition."""
+        return isinstance(self.governed, slice) and all(
+            len(n) == len(self.diagonal) for n, _ in self.rows
+        )
 
     def to_csr(self) -> csr_array:
         size = len(self.diagonal)

@@ -75,7 +75,7 @@ class Solver:
     ) -> tuple[Floats, float, int]:
         from . import elimination, multigrid  # which need the extension
 
-        solve = elimination.solve if len(jacobian.rows[1][0]) else multigrid.solve
+        solve = multigrid.solve if jacobian.is_plain else elimination.solve
         given, fair = (jacobian, b, self.keys, self.layout.workers), SLOW * -np.log10(rtol)
         if not self._ill_conditioned:
             outcome = solve(*given, multigrid.Effort(rtol, min(limit, int(3 * fair)), False))

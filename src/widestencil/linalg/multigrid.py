@@ -148,14 +148,14 @@ class Level:
 
 
 def solve(jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort) -> Outcome:
-    """For a Jacobian of interior rows only."""
-    nodes, parts = jacobian.rows[0]
+    """For a plain Jacobian."""
+    parts = [part for _, scaled in jacobian.rows for part in scaled]
     arrays = [
-        (np.broadcast_to(s, len(nodes)).astype(float, copy=False), r.columns, r.weights)
+        (np.broadcast_to(s, len(b)).astype(float, copy=False), r.columns, r.weights)
         for s, r in parts
     ]
     level = Level(keys, sum(r.columns.size for _, r in parts), workers)
-    decay = np.broadcast_to(jacobian.decay, len(nodes))
+    decay = np.broadcast_to(jacobian.decay, len(b))
     level.each(level.matrix.pack, arrays, jacobian.unknown, jacobian.diagonal, decay)
     level.prepare(effort.thorough)
     return bicgstab(level, level.cycle, b, effort)

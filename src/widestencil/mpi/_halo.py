@@ -14,7 +14,7 @@ from ..layouts import make_layout
 from ..layouts.cloud import SPACING_RANK
 from ..neighbours.cloud_rings import GROWTH, WIDENINGS
 from ..neighbours.layout import BALL_VOLUME
-from ..schemes.barycentric import Barycentric
+from ..schemes.scheme import Scheme
 from ..schemes.stencils import check_options, make_scheme
 from . import _partition
 from ._cloud import Cloud, Nodes
@@ -26,7 +26,7 @@ TRIES = 4
 
 @dataclass(frozen=True)
 class Part:
-    scheme: Barycentric
+    scheme: Scheme
     owned: Mask  # over the local cloud, which is in order of number
     ghosts: Ints  # PETSc's index of each of its other nodes: their place among all owned nodes
 

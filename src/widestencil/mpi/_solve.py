@@ -34,7 +34,7 @@ def solve(
     tol: float = TOLERANCE,
     max_iter: int | None = None,
     callback: Callable[[Solution], object] | None = None,
-    scheme: str = "barycentric",
+    scheme: str | None = None,
     radius: float | None = None,
     angular_resolution: float | None = None,
     band: str | None = None,

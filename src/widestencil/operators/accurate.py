@@ -13,15 +13,19 @@ from .._rows import (
 )
 from .._types import Floats
 from .._vectors import lengths, unit
-from ..schemes.barycentric import Barycentric
-from .operators import Operator, Operators
+from ..schemes.scheme import Scheme
+from .operators import Operator
+from .spectral import SpectralOperators
 from .terms import Term
 
+# The third-order upwind scheme adds |b| / 12h times a fourth difference, which is 6 roughnesses.
+UPWINDING = 0.5
 
-class AccurateOperators(Operators):
+
+class AccurateOperators(SpectralOperators):
     """The same operators from an accurate gradient and Hessian."""
 
-    def __init__(self, scheme: Barycentric, order: int, time: float | None = None) -> None:
+    def __init__(self, scheme: Scheme, order: int, time: float | None = None) -> None:
         super().__init__(scheme, time)
         self._order = order
 
@@ -50,7 +54,9 @@ class AccurateOperators(Operators):
     def _damping(self, diffusion: Floats) -> dict[Derivative, Floats]:
         """Spline weights are unstable across a lone direction of diffusion. This damps the noise
         there, with an error of the scheme's own order."""
-        return {} if self._layout.symmetric else {ROUGHNESS: diffusion / self._layout.spacing**2}
+        return (
+            {} if self._layout.symmetric else {ROUGHNESS: diffusion / self._layout.cell_length**2}
+        )
 
     def _hessian(self, values: dict[Derivative, Floats]) -> Floats:
         axes = range(self.dim)
@@ -64,6 +70,18 @@ class AccurateOperators(Operators):
         scales |= dict(zip(gradient_of(self.dim), drift.T))
         spectrum = np.linalg.eigvalsh(diffusion)
         scales |= self._damping(np.maximum(spectrum[:, -1] - 20 * spectrum[:, 0], 0))
+        # Where the drift outweighs the diffusion, centred differences ring. Fourth differences stop
+        # that, as in third-order upwinding.
+        if drift.any():
+            whiten = np.linalg.inv(self._layout.metric(self._rows))
+            length = self._layout.cell_length
+            speed = lengths((whiten @ drift[..., None])[..., 0]) / length
+            spread = (
+                np.linalg.eigvalsh(whiten @ diffusion @ whiten.swapaxes(1, 2))[:, 0] / length**2
+            )
+            scales[ROUGHNESS] = scales.get(ROUGHNESS, 0) + UPWINDING * np.maximum(
+                speed - 2 * spread, 0
+            )
         scales = {d: scale for d, scale in scales.items() if scale.any()}
         return lambda u: self._combine(self._derivatives(u, list(scales)), scales)
 

@@ -1,67 +1,29 @@
-"""Operators from the monotone schemes."""
-
-from collections.abc import Callable
+"""What a solver needs to know of monotone operators, once an equation has been built from them."""
 
 import numpy as np
 
-from .._checks import one_of
 from .._types import Floats, Mask
-from ..schemes.scheme import Extreme
-from .operators import NOISE, Operator, Operators
-from .policy import maximiser
-from .terms import Term
+from .operators import NOISE, Operators
 
 
 class MonotoneOperators(Operators):
-    def _term(self, found: Extreme, kind: str) -> Term:
-        return Term(found.value, ((1.0, found.rows),), None, self._bound(kind))
+    # Whether any diffusion has rows of the nearest neighbours.
+    _narrow = False
 
-    def _greatest(self, found: Extreme, kind: str, u: Floats) -> Term:
-        rows = maximiser(found.rows)
-        if rows is not found.rows:
-            found = Extreme(self._scheme.apply(rows, u), rows)
-        return self._term(found, kind)
+    def _served(self) -> Mask | None:
+        """The rows where the equation holds, if not all. A first-order condition takes the rest."""
+        return None
 
-    def _bound(self, kind: str) -> Callable[[], Floats]:
-        return lambda: self._scheme.largest_diagonal(kind)
+    def _doubtful(self) -> Mask | None:
+        """The rows that may be inconsistent, for want of neighbours in some direction."""
+        return None
 
-    def eigenvalues(self, u: Floats) -> tuple[Term, Term]:
-        low, high = self._scheme.extremes(u, u)
-        return self._term(low, "eigenvalues"), self._greatest(high, "eigenvalues", u)
-
-    def _slope(self, u: Floats, sign: int, rings: str) -> Term:
-        turned = u if sign < 0 else -u
-        found = self._scheme.least_slope(getattr(self._scheme, rings), turned, turned)
-        if sign < 0:
-            return self._term(found, rings)
-        return self._greatest(Extreme(-found.value, found.rows), rings, u)
-
-    def gradient_norm(self, u: Floats, sign: int) -> Term:
-        return self._slope(u, one_of(sign, "sign", (1, -1)), "narrow")
-
-    def infinity_laplacian(self, u: Floats) -> Term:
-        arm = self._scheme.arm
-        return (self._slope(u, 1, "wide") + self._slope(u, -1, "wide")) / arm
-
-    def _second(self, w: Floats) -> Operator:
-        return self._fixed(self._scheme.second(w))
-
-    def _frame(self, u: Floats, parameters: Floats) -> list[Term]:
-        frames = self._scheme.best_frame(u, u, parameters, self._scheme.frames)
-        if parameters.min(initial=0) < 0:  # the least of a negated sum
-            frames = maximiser(frames)
-        axes = [self._second(frames[:, k])(u) for k in range(self.dim)]
-        return [Term(term.value, term._parts, None, self._bound("frames")) for term in axes]
-
-    def _linear(self, diffusion: Floats, drift: Floats) -> Operator:
+    def _require_elliptic(self, diffusion: Floats) -> None:
         self.require(
             _semidefinite(diffusion),
             "A is not positive semi-definite",
             "the equation is elliptic only where no eigenvalue of A is negative",
         )
-        parts = self._scheme.linear(diffusion, drift)
-        nothing = Term(np.zeros(len(self._nodes)))
-        return lambda u: sum((self._fixed(rows)(u) * scale for scale, rows in parts), nothing)
 
 
 def _semidefinite(matrices: Floats) -> Mask:

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import reduce
-from operator import add, mul
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import finite_array, one_of, require
-from .._reference.frames import lowest_shift
-from .._rows import Rows, Scale
-from .._types import Data, Floats, Mask
+from .._rows import Rows
+from .._types import Data, Floats, Ints, Mask
+from .._vectors import unit
 from ..geometry.data import depends_on_time, sample
-from ..schemes.barycentric import Barycentric
-from .policy import maximiser
+from ..schemes.scheme import Scheme
 from .terms import Term
 
 Operator: TypeAlias = Callable[[Floats], Term]
@@ -27,7 +24,10 @@ NOISE = 1e-7
 
 
 class Operators(ABC):
-    """What `Equation.discretize` is given: data and derivatives at the interior nodes.
+    """What `Equation.discretize` is given: data and derivatives at the nodes where it holds.
+
+    Those are the interior nodes and, with the default scheme, the ones with a Neumann or Robin
+    condition.
 
     Each derivative of u is a `Term` that rises with the neighbours' values. With ``order=2`` or
     ``4`` the same equation is built a second time from accurate operators. Arrays here have one
@@ -36,10 +36,16 @@ class Operators(ABC):
     """
 
     def __init__(
-        self, scheme: Barycentric, time: float | None = None, solving: bool = True
+        self,
+        scheme: Scheme,
+        time: float | None = None,
+        solving: bool = True,
+        rows: Ints | None = None,
     ) -> None:
         self._scheme, self._layout, self._time, self._solving = scheme, scheme.layout, time, solving
-        self._nodes = self._layout.order[self._layout.nodes]
+        # The nodes where the equation is taken, in the layout's numbers and in the cloud's.
+        self._rows = self._layout.nodes if rows is None else rows
+        self._nodes = self._layout.order[self._rows]
         self._unsteady = False
 
     @property
@@ -49,7 +55,7 @@ class Operators(ABC):
 
     @property
     def points(self) -> Floats:
-        """The interior nodes' coordinates."""
+        """The nodes' coordinates. Those on the boundary are moved inside by a hair."""
         return self._layout.cloud.points[self._nodes]
 
     def sample(
@@ -68,7 +74,7 @@ class Operators(ABC):
 
     def value(self, u: Floats) -> Term:
         """u itself. An equation must not rise with it."""
-        return Term(u[self._layout.nodes], (), -1.0, lambda: 1.0)
+        return Term(u[self._rows], (), -1.0, lambda: 1.0)
 
     def first(self, w: ArrayLike) -> Operator:
         """The function u ↦ w·∇u, upwinded. Here w is not normalised, and may vanish."""
@@ -76,7 +82,10 @@ class Operators(ABC):
 
     def second(self, w: ArrayLike) -> Operator:
         """The function u ↦ D_ww u, along the unit vector of w."""
-        return self._second(self._layout.directions(self._array(w, "w", (self.dim,))))
+        given = self._array(w, "w", (self.dim,))
+        size = abs(given).max(axis=1, keepdims=True)
+        self.require(size[:, 0] > 0, "w is zero", "a direction needs a length")
+        return self._second(unit(given / np.where(size > 0, size, 1)))
 
     def linear(self, A: ArrayLike | None, b: ArrayLike | None = None) -> Operator:
         """The function u ↦ A : D²u + b·∇u, for symmetric A ⪰ 0."""
@@ -96,6 +105,10 @@ class Operators(ABC):
     @abstractmethod
     def infinity_laplacian(self, u: Floats) -> Term:
         """The second derivative along the gradient."""
+
+    def pucci(self, alpha: ArrayLike) -> Operator:
+        """The function u ↦ α Λ₊u + Λ₋u. In 2D it is far more accurate than that sum of `eigenvalues`."""
+        return self._pucci(self._non_negative(alpha, "alpha"))
 
     def monge_ampere(self, f: ArrayLike) -> Operator:
         """The function u ↦ −μ, where det(D²u + μ I) = f ≥ 0 and D²u + μ I ⪰ 0.
@@ -118,8 +131,13 @@ class Operators(ABC):
     def _linear(self, diffusion: Floats, drift: Floats) -> Operator: ...
 
     @abstractmethod
-    def _frame(self, u: Floats, parameters: Floats) -> list[Term]:
-        """The second derivatives along the frame that `best_frame` picks for these parameters."""
+    def _pucci(self, alpha: Floats) -> Operator: ...
+
+    @abstractmethod
+    def _monge_ampere(self, f: Floats) -> Operator: ...
+
+    @abstractmethod
+    def _extremal(self, low: Floats, high: Floats, sign: int) -> Operator: ...
 
     def _array(self, value: ArrayLike, name: str, shape: tuple[int, ...]) -> Floats:
         array = finite_array(value, name)
@@ -130,40 +148,9 @@ class Operators(ABC):
     def _non_negative(self, value: ArrayLike, name: str) -> Floats:
         array = self._array(value, name, ())
         self.require(array >= 0, f"{name} is negative", f"the operator needs {name} >= 0")
-        return array
+        return np.maximum(array, 0)
 
     def _fixed(self, rows: Rows) -> Operator:
-        return lambda u: Term(self._scheme.apply(rows, u), ((1.0, rows),), None, lambda: rows.total)
-
-    def _columns(self, *values: Scale) -> Floats:
-        return np.column_stack([np.broadcast_to(v, len(self._nodes)) for v in values])
-
-    def _monge_ampere(self, f: Floats) -> Operator:
-        return lambda u: self._determinant_shift(u, f)
-
-    def _extremal(self, low: Floats, high: Floats, sign: int) -> Operator:
-        negative, positive = (low, high) if sign > 0 else (high, low)
-        return lambda u: self._best_sum(u, negative, positive, sign)
-
-    def _determinant_shift(self, u: Floats, f: Floats) -> Term:
-        """−max μ over frames, where Π(D_ii u + μ) = f with every factor ≥ 0."""
-        axes = self._frame(u, self._columns(f))
-        value, factors = lowest_shift(np.column_stack([t.value for t in axes]), f)
-        # ∂(−μ)/∂D_ii is proportional to 1 / factor; at a zero factor that one takes it all.
-        smallest = factors.min(axis=1, keepdims=True)
-        share = np.divide(smallest, factors, out=np.ones_like(factors), where=factors > 0)
-        share /= share.sum(axis=1, keepdims=True)
-        parts = reduce(add, [term * weight for term, weight in zip(axes, share.T)])._parts
-        return Term(value, parts, None, axes[0]._bound)
-
-    def _best_sum(self, u: Floats, negative: Floats, positive: Floats, sign: int) -> Term:
-        """The greatest (sign 1) or least (sign -1) sum over frames of the D_ii u, each times the
-        coefficient for its sign."""
-        if self.dim == 2:
-            axes = list(self.eigenvalues(u))
-        else:
-            axes = self._frame(u, -sign * self._columns(negative, positive))
-        scales = [np.where(t.value > 0, positive, negative) for t in axes]
-        total = reduce(add, map(mul, axes, maximiser(scales) if sign > 0 else scales))
-        bound, largest = axes[0]._bound, self.dim * np.maximum(negative, positive)
-        return Term(total.value, total._parts, None, lambda: largest * bound())
+        return lambda u: Term(
+            self._scheme.apply(rows, u, self._rows), ((1.0, rows),), None, lambda: rows.total
+        )

@@ -14,15 +14,15 @@ from .policy import maximiser
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Term:
-    """A quantity at the interior nodes, with its derivative with respect to u.
+    """A quantity at the nodes of `Operators.points`, with its derivative with respect to u.
 
     Terms come from `Operators`. They add, subtract, multiply and divide with each other, with
-    numbers and with arrays over the interior nodes, and the Jacobian follows.
+    numbers and with arrays over those nodes, and the Jacobian follows.
 
     Attributes
     ----------
     value
-        The quantity at each interior node.
+        The quantity at each of them.
     """
 
     value: Floats
@@ -107,8 +107,20 @@ class Term:
             diagonal += scale * rows.total
         return diagonal
 
+    def _wide(self) -> Scale:
+        """Positive at the rows that are from a wide ring, in whole or in part."""
+        return sum((scale * rows.total for scale, rows in self._parts if rows.wide), 0.0)
+
     def _masked(self, active: Mask) -> "Term":
-        return self._chain(self.value, active.astype(float))
+        """Zero at the other rows, whatever was there."""
+        bound = self._bound
+        return Term(
+            np.where(active, self.value, 0),
+            tuple((np.where(active, scale, 0), rows) for scale, rows in self._parts),
+            None if self._decay is None else np.where(active, self._decay, 0),
+            lambda: np.where(active, bound(), 0),
+            self._choices,
+        )
 
 
 def _select(candidates: list[Any], beats: np.ufunc) -> Term:

@@ -17,17 +17,19 @@ from ..geometry.cloud import Cloud
 from ..geometry.data import sample
 from ..layouts import make_layout
 from ..neighbours.layout import Layout
-from ..neighbours.radii import half_width
 from ..rows.normal import inward_rows
 from .barycentric import Barycentric
 from .froese import Froese
 from .nearest import Nearest
 from .positive import Positive
+from .scheme import Scheme
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SCHEMES = {kind.name: kind for kind in (Barycentric, Nearest, Froese, Positive)}
+SCHEMES: dict[str, type[Scheme]] = {
+    kind.name: kind for kind in (Barycentric, Nearest, Froese, Positive)
+}
 
 
 class Eigenvalues(NamedTuple):
@@ -47,8 +49,10 @@ class Stencils:
     cloud
         The nodes.
     scheme
-        ``"barycentric"``; ``"nearest"`` (grids only); ``"froese"`` (2D clouds only); or
-        ``"positive"``, which is second-order for linear equations and their max and min.
+        ``"positive"`` is second-order, and uses wide rings only for the degenerate part of an
+        equation. ``"barycentric"`` is the paper's, and ``"nearest"`` (grids only) and ``"froese"``
+        (2D only) are its rivals. The default is the first; or the second, if one of the next three
+        arguments is given.
     radius
         The middle of the ring of neighbours, in local spacings. By default it grows with the
         number of nodes, as convergence requires.
@@ -67,7 +71,7 @@ class Stencils:
         self,
         cloud: Cloud,
         *,
-        scheme: str = "barycentric",
+        scheme: str | None = None,
         radius: float | None = None,
         angular_resolution: float | None = None,
         band: str | None = None,
@@ -92,21 +96,21 @@ class Stencils:
     @property
     def radius(self) -> float:
         """The radius in use, in local spacings."""
-        return float(self._scheme.band.radius)
+        return float(self._scheme.paper.band.radius)
 
     def first(self, w: Data) -> csr_array:
         """The upwind derivative D_w u = Σ ξ_j (u_j − u_0), with ξ = V⁻¹w ≥ 0.
 
         `w` is one vector or one per node, and is normalised. Boundary rows are empty.
         """
-        return self._directional(w, self._scheme.first)
+        return self._directional(w, self._scheme.paper.first)
 
     def second(self, w: Data) -> csr_array:
         """D_ww u = 2 (D_w u + D_−w u) / (t_p + t_m) on the wide ring, with t = 1 / Σξ.
 
         `w` is as for `first`. Boundary rows are empty.
         """
-        return self._directional(w, self._scheme.second)
+        return self._directional(w, self._scheme.paper.second)
 
     def _directional(self, w: Data, derivative: Callable[[Floats], Rows]) -> csr_array:
         layout = self._scheme.layout
@@ -124,12 +128,12 @@ class Stencils:
     def eigenvalues(self, u: Data) -> Eigenvalues:
         """The least and the greatest D_ww u over directions w, at each interior node."""
         layout = self._scheme.layout
-        values, directions = self._scheme.eigenvectors(layout.sample(u, "u"))
+        values, directions = self._scheme.paper.eigenvectors(layout.sample(u, "u"))
         return Eigenvalues(*map(layout.fill_seams, (*values, *directions)))
 
     def neighbours(self, node: int) -> Ints:
         """The nodes in one interior node's wide ring; in 2D, anticlockwise."""
-        layout, rings = self._scheme.layout, self._scheme.wide
+        layout, rings = self._scheme.layout, self._scheme.paper.wide
         if whole_number(node, "node", 0) not in self.cloud.interior:
             raise ValueError(f"node {node} is not an interior node, so it has no ring")
         place = layout.find(np.array([node]))[0]
@@ -144,20 +148,22 @@ class Stencils:
         return plot_ring(self.cloud.points, node, self.neighbours(node), ax)
 
     def __repr__(self) -> str:
-        scheme, rings = self._scheme, self._scheme.wide
-        layout, band = scheme.layout, scheme.band
+        layout = self._scheme.layout
+        title = f"{self._scheme.name} stencils ({layout.backend}) on a {self.cloud}"
+        if not len(layout.nodes):
+            return title
+        rings, band = self._scheme.shaped.wide, self._scheme.band
         gap = np.arccos(np.clip(rings.cosine, -1, 1))[rings.ring_of]
         count = rings.count[rings.ring_of]
         unmet = layout.names(layout.nodes[rings.unmet[rings.ring_of]])
         lines = {
-            "radii": f"{band.inner:.3g} to {band.outer:.3g} spacings (radius {band.radius:.3g}); "
+            "wide radii": f"{band.inner:.3g} to {band.outer:.3g} spacings (radius {band.radius:.3g}); "
             f"outer length {rings.outer.min():.3g} to {rings.outer.max():.3g}",
             "neighbours": f"{count.mean():.0f} on average, {count.max()} at most",
             "angular resolution": f"{np.median(gap):.3g} rad typical, {gap.max():.3g} at worst",
             "request not met": f"at {name_nodes(unmet)}" if len(unmet) else "nowhere",
             "memory": f"{rings.nbytes / 1e6:.3g} MB",
         }
-        title = f"{scheme.name} stencils ({layout.backend}) on a {self.cloud}"
         return "\n".join([title, *(f"  {name:<20}{text}" for name, text in lines.items())])
 
 
@@ -168,8 +174,10 @@ def as_stencils(on: Cloud | Stencils) -> Stencils:
 
 
 def check_options(
-    cloud: Cloud, scheme: str, radius: float | None, angle: float | None, band: str | None
+    cloud: Cloud, scheme: str | None, radius: float | None, angle: float | None, band: str | None
 ) -> tuple[str, float | None, float | None, str | None]:
+    if scheme is None:
+        scheme = "positive" if radius is None and angle is None and band is None else "barycentric"
     one_of(scheme, "scheme", SCHEMES)
     one_of(band, "band", (None, "narrow", "wide", "even"))
     if radius is not None and angle is not None:
@@ -189,6 +197,5 @@ def make_scheme(
     radius: float | None,
     angle: float | None,
     band: str | None,
-) -> Barycentric:
-    """`interior` counts the interior nodes of the whole cloud, on every rank."""
-    return SCHEMES[name].build(layout, half_width(layout, interior), radius, angle, band)
+) -> Scheme:
+    return SCHEMES[name].build(layout, interior, radius, angle, band)

@@ -100,7 +100,7 @@ class _Stepper:
     def _discretize(self) -> Problem:
         def build(ops: Operators) -> Operator:
             return self.equation._implicit(
-                ops, lambda u: (ops.value(u) - self.u[ops._layout.nodes]) / self.step
+                ops, lambda u: (ops.value(u) - self.u[ops._rows]) / self.step
             )
 
         return Problem(self.equation, self.system, self.settings, self.time, build)

@@ -11,8 +11,9 @@ import numpy as np
 from .._types import Floats
 from ..linalg.linear import FULL, Budget
 from ..operators.policy import with_frozen_policy
+from .equations import Equations, State
 from .patch import find_patch
-from .system import Equations, State, System
+from .system import System
 
 log = logging.getLogger("widestencil")
 
@@ -47,7 +48,7 @@ def _take(
     system: System, equations: Equations, state: State, change: tuple[Floats, float]
 ) -> State:
     system.solver.work += EVALUATION_WORK
-    state.terms.clear()  # they are as large as the Jacobian
+    state.pieces.clear()  # they are as large as the Jacobian
     return system.evaluate(equations, system.moved(state.u, change[0]), state.constant + change[1])
 
 
@@ -75,7 +76,7 @@ def newton(
             return
         gain = min(1.0, state.merit / max(merit, 1e-300))
         if gain < PROGRESS:
-            negligible = damping * system.stiffness <= LEAST_DAMPING
+            negligible = damping * equations.stiffness <= LEAST_DAMPING
             damping = 0.0 if negligible else damping * min(gain, 1 / 2)
         yield state
 
@@ -96,7 +97,7 @@ def euler(system: System, equations: Equations, state: State, tol: float) -> Ite
 def _nested(system: System, equations: Equations, state: State, tol: float) -> Iterator[State]:
     """Hoffman and Karp's iteration for games: freeze the maxima, solve for the minima, repeat."""
     while True:
-        frozen = replace(equations, interior=with_frozen_policy(equations.interior))
+        frozen = replace(equations, pieces=with_frozen_policy(equations.pieces))
         inner = system.evaluate(frozen, state.u, state.constant)
         steps = newton(system, frozen, inner, tol, forcing=NESTED_FORCING)
         for inner in islice(steps, NESTED_STEPS):
@@ -113,7 +114,7 @@ def _solve_patch(system: System, equations: Equations, state: State, tol: float)
     if equations.rebuild is None or (patch := find_patch(system, state)) is None:
         return None
     try:
-        local = patch.monotone(equations.rebuild(patch.scheme))
+        local = equations.rebuild(patch)
     except ValueError:  # data are checked against their own size, which may be less here
         return None
     inner = patch.evaluate(local, state.u, state.constant)
@@ -121,7 +122,7 @@ def _solve_patch(system: System, equations: Equations, state: State, tol: float)
         if inner.merit < FORCING * state.merit or inner.converged(tol):
             break
     log.debug("solved a patch of %d rows", len(patch.free))
-    state.terms.clear()
+    state.pieces.clear()
     return system.evaluate(equations, inner.u, state.constant)
 
 
@@ -171,7 +172,7 @@ def newton_euler(system: System, equations: Equations, state: State, tol: float)
         if not np.isfinite(state.merit):
             return
         yield state
-        damping = DAMPING_GROWTH ** min(stalls // 2, DAMPING_RISES) / system.stiffness
+        damping = DAMPING_GROWTH ** min(stalls // 2, DAMPING_RISES) / equations.stiffness
         steps = (
             _nested(system, equations, state, tol)
             if stalls % 2

@@ -1,20 +1,22 @@
 """The convergence monitor: it records the iterates, and decides when to stop."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._checks import name_nodes, one_of, positive_number, require, whole_number
 from .._progress import report
-from .._types import Floats, Ints, Mask
+from .._types import Floats, Mask
 from ..linalg.linear import FULL, Budget
 from ..neighbours.layout import Layout
+from ..operators.terms import Term
 from ..rows.interpolation import fill_loose
+from .equations import Equations, Piece, State
 from .iteration import METHODS
 from .solution import ConvergenceError, Solution
-from .system import Equations, State, System
+from .system import System
 
 log = logging.getLogger("widestencil")
 
@@ -31,6 +33,7 @@ class Settings:
     tol: float
     max_iter: int | None
     callback: Callable[[Solution], object] | None = None
+    checks: bool = True  # whether to warn of a doubtful result
 
     def __post_init__(self) -> None:
         one_of(self.order, "order", (None, 2, 4))
@@ -47,11 +50,11 @@ class Settings:
 class Monitor:
     """Iterates on a system, and keeps the record."""
 
-    def __init__(self, system: System, settings: Settings) -> None:
+    def __init__(self, system: System, settings: Settings, stiffness: float) -> None:
         self.system, self.settings = system, settings
         self.history: list[float] = []
         euler = settings.method == "euler"
-        default = int(EULER_SWEEPS * (system.stiffness + 0.5)) if euler else NEWTON_STEPS
+        default = int(EULER_SWEEPS * (stiffness + 0.5)) if euler else NEWTON_STEPS
         self.limit = default if settings.max_iter is None else settings.max_iter
 
     def guess(self, start: Equations, u: Floats, rtol: float, budget: Budget = FULL) -> Floats:
@@ -77,9 +80,9 @@ class Monitor:
         system, tol = self.system, self.settings.tol
         state = system.evaluate(equations, u)
         if not np.isfinite(state.merit):
-            nodes = system.layout.names(system.layout.nodes)
+            nodes = system.layout.names(system.free)
             require(
-                np.isfinite(state.terms[0].value),
+                np.isfinite(system.collect(state.pieces, lambda term: term.value)),
                 nodes,
                 "F is NaN or infinite",
                 "check the data, or give initial=",
@@ -120,11 +123,9 @@ class Monitor:
     def _refuse_singular(self, state: State, at_first: Mask | None) -> None:
         """Refuse rows that ignored u at the start, and that no choice could make depend on it."""
         if at_first is not None and state.singular_rows is not None:
-            layout = self.system.layout
-            singular_rows = (at_first & state.singular_rows)[self.system.unknown[layout.nodes]]
             require(
-                ~singular_rows | np.not_equal(state.terms[0]._bound(), 0),
-                layout.names(layout.nodes),
+                ~(at_first & state.singular_rows) | (self.system.bound(state) != 0),
+                self.system.layout.names(self.system.free),
                 "the equation does not involve u",
                 "give it diffusion, drift or decay there",
             )
@@ -134,20 +135,27 @@ class Monitor:
         if system.has_null_space(state):
             u = u - system.mean(u[system.free])
         return replace(
-            make_solution(system.layout, u, self.settings.order, state.terms[0]._choices),
+            make_solution(system.layout, u, self.settings.order, state.pieces),
             residual=state.residual,
             iterations=max(0, len(self.history) - 1),
             history=np.array(self.history),
             constant=state.constant,
+            wide_fraction=system.mean(system.collect(state.pieces, Term._wide) > 0),
         )
 
 
 def make_solution(
-    layout: Layout, u: Floats, order: int | None, choices: tuple[Ints, ...] = ()
+    layout: Layout, u: Floats, order: int | None, pieces: Sequence[Piece] = ()
 ) -> Solution:
     """Values in the layout's order as a solution with no history."""
     u = layout.scatter(slice(None), u)
     fill_loose(layout, u)
-    branches = np.array(choices, np.intc).reshape(len(choices), len(layout.nodes)).T
-    branches = layout.scatter(layout.nodes, branches, -1)
+    depth = max((len(piece.term._choices) for piece in pieces), default=0)
+    branches = np.full((len(layout.points), depth), -1, np.intc)
+    for piece in pieces:
+        for level, choice in enumerate(piece.term._choices):
+            branches[piece.active_nodes, level] = (
+                choice if piece.active is None else choice[piece.active]
+            )
+    branches = layout.scatter(layout.nodes, branches[layout.nodes], -1)
     return Solution(u, 0.0, 0, np.zeros(1), branches, _layout=layout, _order=order)

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._types import Ints
 from ..linalg.linear import Solver
-from ..schemes.barycentric import Barycentric
-from .system import State, System
+from ..schemes.scheme import Scheme
+from .equations import State
+from .system import System
 
 # A patch is made of boxes of 2^BITS nodes, which hold this share of the squared residual.
 BITS, SHARE = 8, 0.95
@@ -18,7 +19,7 @@ LARGEST = 0.3
 
 
 class Patch(System):
-    def __init__(self, whole: System, scheme: Barycentric) -> None:
+    def __init__(self, whole: System, scheme: Scheme) -> None:
         super().__init__(scheme, whole.conditions)
         self.has_dirichlet, self.least_range = True, whole.least_range
         self.solver = Solver(self.layout, self.free, None, ill_conditioned=True)
@@ -42,6 +43,8 @@ def _troubled_rows(system: System, state: State) -> Ints:
     marked = np.zeros(len(weight), bool)
     marked[order[: np.searchsorted(np.cumsum(weight[order]), SHARE * weight.sum()) + 1]] = True
     worst = np.flatnonzero(marked[own])
-    for _, rows in state.terms[0]._parts:
-        marked[box[rows.columns[worst]]] = True
+    for _, rows in state.pieces[0].term._parts:
+        marked[box[rows.columns[np.searchsorted(state.pieces[0].nodes, layout.nodes[worst])]]] = (
+            True
+        )
     return np.flatnonzero(marked[own])

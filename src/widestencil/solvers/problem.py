@@ -3,21 +3,24 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
-from .._checks import warn
+from .._checks import name_nodes, warn
 from .._types import Floats
 from ..equations.equation import Equation
+from ..operators import monotone_operators
 from ..operators.accurate import AccurateOperators
 from ..operators.monotone import MonotoneOperators
 from ..operators.operators import Operator, Operators
 from ..schemes.coarse import Coarse
+from .accurate_equations import AccurateEquations
+from .equations import Equations, State
 from .filter import Filter
 from .monitor import Monitor, Settings
 from .solution import ConvergenceError, Solution
-from .system import Equations, State, System
+from .system import System
 
 log = logging.getLogger("widestencil")
 
@@ -27,6 +30,10 @@ LITTLE = 0.5
 COARSE_START = 25_000
 # And above this many, slow Newton steps are helped by steps on patches.
 PATCHED = 150_000
+# The share of its residual that the first guess may leave.
+GUESS_RTOL = 1e-3
+# The user is told of an estimated error above this share of u's range.
+DOUBTFUL = 0.02
 
 
 class Problem:
@@ -41,54 +48,78 @@ class Problem:
         build: Callable[[Operators], Operator] | None = None,
     ) -> None:
         self.equation, self.system, self.settings = equation, system, settings
-        build = build or equation.discretize
-        self.ops = MonotoneOperators(system.scheme, time)
-        self.monotone = system.monotone(build(self.ops))
-        scheme = system.scheme
-        serial = scheme.layout.owns_all and system.solver.custom is None
-        if (
-            serial
-            and len(system.free) > PATCHED
-            and scheme.cheap_to_rebuild
-            and not equation._linear
-        ):
-            self.monotone = replace(
-                self.monotone, rebuild=lambda part: build(MonotoneOperators(part, time))
-            )
-        self.accurate: tuple[AccurateOperators, Operator] | None = None
-        if settings.order:
-            ops = AccurateOperators(system.scheme, settings.order, time)
-            self.accurate = ops, build(ops)
+        self.time, self.build = time, build or equation.discretize
+        self.ops = self._operators(system)
+        self.monotone = system.monotone(self.ops, self.build(self.ops))
+        serial = system.layout.owns_all and system.solver.custom is None
+        # Positive rows take longer to build again than a patch saves.
+        if serial and len(system.free) > PATCHED and not (self.ops._narrow or equation._linear):
+            self.monotone = replace(self.monotone, rebuild=self._on_patch)
+
+    def _operators(self, system: System) -> MonotoneOperators:
+        return monotone_operators(system.scheme, system.fluxes, self.time)
+
+    def _on_patch(self, patch: System) -> Equations:
+        ops = self._operators(patch)
+        return patch.monotone(ops, self.build(ops))
+
+    @cached_property
+    def accurate(self) -> AccurateEquations:
+        ops = AccurateOperators(self.system.scheme, self.settings.order or 2, self.time)
+        return AccurateEquations(self.system, ops, self.build(ops))
 
     def solve(self, initial: Floats | None) -> tuple[Floats, Solution]:
         """u in the layout's order, and the solution."""
-        system, monitor = self.system, Monitor(self.system, self.settings)
-        if self.accurate is None:
-            state = self._solve_monotone(monitor, initial)
-            solution = monitor.solution(state)
-        else:
-            ops, interior = self.accurate
-            start = self.equation._start(ops) if initial is None else None
-            monotone = partial(self._solve_monotone, monitor, initial)
-            found = Filter(monitor, self.monotone, ops, interior).solve(
-                system.with_boundary(initial), start, monotone
-            )
-            state, fraction = found.state, system.mean(found.accurate)
-            width = system.layout.scatter(system.free, found.width, 0)
-            solution = replace(
-                monitor.solution(state), accurate_fraction=fraction, filter_width=width
-            )
+        system = self.system
+        monitor = Monitor(system, self.settings, self.monotone.stiffness)
+        state = self._solve_monotone(monitor, initial)
         if system.has_null_space(state):
             _refuse_incompatible(system, self.monotone, state)
-        return state.u, solution
+        if self.settings.order is None:
+            return state.u, self._checked(state, monitor.solution(state))
+        found = Filter(monitor, self.monotone, self.accurate).solve(state)
+        fraction, width = (
+            system.mean(found.accurate),
+            system.layout.scatter(system.free, found.width, 0),
+        )
+        solution = replace(
+            monitor.solution(found.state), accurate_fraction=fraction, filter_width=width
+        )
+        return found.state.u, self._checked(found.state, solution)
 
     def _solve_monotone(self, monitor: Monitor, initial: Floats | None) -> State:
         initial = self._from_coarse() if initial is None else initial
         u = self.system.with_boundary(initial)
-        if initial is None and (start := self.equation._start(self.ops)):
-            u = monitor.guess(self.system.monotone(start), u, 1e-3)
-            del start  # its rows are as large as the Jacobian's
+        if initial is None:
+            ops = self._operators(self.system)
+            if start := self.equation._start(ops):
+                u = monitor.guess(self.system.monotone(ops, start), u, GUESS_RTOL)
+            del ops, start  # their rows are as large as the Jacobian's
         return monitor.converge(self.monotone, u)
+
+    def _checked(self, state: State, solution: Solution) -> Solution:
+        """Warn if the nodes could not carry the scheme, and that shows in u."""
+        system, doubtful = self.system, self.ops._doubtful()
+        if not self.settings.checks:
+            return solution
+        system.warn_if_thin(state)
+        if doubtful is None or not system.total(doubtful.sum()):
+            return solution
+        # One Newton step towards the accurate equation at those rows estimates the error.
+        rows = np.zeros(len(system.free), bool)
+        rows[system.unknown[self.ops._rows[doubtful]]] = True
+        rows &= self.accurate.usable & (system.layout.boundary[system.free] == 0)
+        exact = system.collect(self.accurate.pieces(state.u), lambda term: term.value)
+        defect = np.where(rows, exact - state.constant, 0) / state.diagonal
+        step = system.newton_step(replace(state, defect=defect), 0.01)
+        error = system.greatest(abs(step[0]).max(initial=0))[0] if step else np.inf
+        if error > DOUBTFUL * state.unit * state.stiffness and doubtful.any():
+            warn(
+                f"u may be wrong by about {error:.2g}: at {name_nodes(system.layout.names(self.ops._rows[doubtful]))} "
+                "the cells are too stretched or too uneven for a monotone stencil of this equation. "
+                "Use rounder cells there"
+            )
+        return solution
 
     def _from_coarse(self) -> Floats | None:
         """A free boundary moves one ring's width in a Newton step, so on a fine cloud it must start
@@ -100,7 +131,7 @@ class Problem:
             return None
         try:
             coarse = Coarse(system.scheme)
-            settings = Settings(None, "newton-euler", 1e-3, 60)
+            settings = Settings(None, "newton-euler", 1e-3, 60, checks=False)
             problem = Problem(self.equation, System(coarse.scheme, system.conditions), settings)
             u = problem.solve(None)[0]
         except (ValueError, ConvergenceError) as error:
@@ -122,12 +153,16 @@ def _refuse_incompatible(system: System, equations: Equations, state: State) -> 
     """The constant should be a discretisation error: small beside the terms that balance in F."""
     scheme, layout = system.scheme, system.layout
     at_rest = system.evaluate(equations, np.zeros_like(state.u))
-    # The size of F on a Hessian that would carry the boundary's flux, and the source's own.
-    own = system.unknown[layout.nodes]
-    arm = scheme.band.radius * layout.spacing
-    diffusion = 1 / system.mean(1 / (state.diagonal[own] * arm**2)) / 2
-    curvature = system.mean(abs(system.g)) / (scheme.width * system.mean(layout.spacing))
-    size = system.mean(abs(at_rest.terms[0].value)) + diffusion * curvature
+    # The source's size, with the flux where the equation's rows hold it; and for the rest of the
+    # flux, the size of F on a Hessian that would carry it.
+    size = system.mean(abs(at_rest.defect * at_rest.diagonal)[state.governed])
+    own, copied = system.unknown[layout.nodes], np.ones(len(system.free), bool)
+    copied[state.governed] = False
+    if system.total(copied.sum()) and system.total(len(own)):
+        arm = scheme.band.radius * layout.spacing
+        diffusion = 1 / system.mean(1 / (state.diagonal[own] * arm**2)) / 2
+        flux = system.mean(abs(system.flux_data()[2]) * copied[system.unknown[system.flux]])
+        size += diffusion * flux / (scheme.width * system.mean(layout.spacing))
     share = min(0.5, 1.5 * scheme.band.radius / scheme.width + 1 / scheme.band.radius**2)
     rounding = system.mean(state.diagonal) * (state.floor + 10 * system.least_range)
     if abs(state.constant) > share * size + rounding:

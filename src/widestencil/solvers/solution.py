@@ -37,6 +37,9 @@ class Solution:
         The residual of the first guess, and after each iteration.
     accurate_fraction
         The share of the unknowns where the accurate equation holds; 0 for the monotone scheme.
+    narrow_fraction, wide_fraction
+        The share of the unknowns whose rows are narrow throughout, and of the rest. Wide rows serve
+        the degenerate part of an equation, and are of order 1 or less.
     filter_width
         The ε within which the monotone equation holds at each node; None for the monotone scheme.
     constant
@@ -59,6 +62,12 @@ class Solution:
     filter_width: Floats | None = None
     constant: float = 0.0
     time: float | None = None
+    wide_fraction: float = 0.0
+
+    @property
+    def narrow_fraction(self) -> float:
+        """The share of the unknowns with no wide row."""
+        return 1 - self.wide_fraction
 
     @property
     def cloud(self) -> Cloud:
@@ -123,6 +132,7 @@ class Solution:
             f"Solution on a {self.cloud}" + ("" if self.time is None else f" at t = {self.time:g}"),
             f"  u from {np.nanmin(self.u):.6g} to {np.nanmax(self.u):.6g}",
             f"  residual {self.residual:.1e} after {self.iterations} iterations",
+            f"  narrow rows at {self.narrow_fraction:.1%} of the unknowns, wide at {self.wide_fraction:.1%}",
         ]
         if self._order:
             lines.append(f"  order {self._order} at {self.accurate_fraction:.1%} of the unknowns")

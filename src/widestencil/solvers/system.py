@@ -1,22 +1,24 @@
 """The discrete equations at all nodes whose values are unknown."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from .._checks import require
-from .._rows import Rows, merge
-from .._types import Floats, Mask
+from .._checks import name_nodes, require, warn
+from .._rows import Rows, Scale, merge
+from .._types import Floats, Ints, Mask
 from ..equations.conditions import Conditions
 from ..equations.equation import as_term
 from ..linalg.jacobian import Jacobian
 from ..linalg.linear import FULL, Budget, LinearSolver, Solver
+from ..operators.monotone import MonotoneOperators
 from ..operators.operators import Operator
 from ..operators.terms import Term
-from ..rows.normal import inward_rows
-from ..schemes.barycentric import Barycentric
+from ..rows.fluxes import Fluxes
+from ..rows.normal import circling, inward_rows
+from ..schemes.scheme import Scheme
+from .equations import Equations, Piece, State
 
 # F / diagonal cannot be computed more exactly than this share of max |u|.
 ROUNDING = 8 * np.finfo(float).eps
@@ -24,75 +26,35 @@ ROUNDING = 8 * np.finfo(float).eps
 DISCOUNT = 1e-4
 
 
-@dataclass(frozen=True)
-class Equations:
-    """F at the interior nodes, and at the boundary nodes with a Neumann or Robin condition."""
-
-    interior: Operator
-    boundary: Operator
-    monotone: bool = True
-    # Makes the interior equation again on some of the rows, if that is worth trying.
-    rebuild: Callable[[Barycentric], Operator] | None = None
-
-
-@dataclass
-class State:
-    """An iterate, and what is known of F there."""
-
-    u: Floats
-    constant: float  # F = constant is solved, where u is fixed only up to a constant
-    terms: list[Term]
-    diagonal: Floats
-    defect: Floats  # F / diagonal: the change in u that would satisfy each equation alone
-    unit: float  # the defect that would give an error of the size of u's range
-    largest: float
-    merit: float
-    floor: float
-    singular_rows: Mask | None  # the rows that ignore u at this iterate, if there are any
-    provisional: bool = False  # F is a stand-in, so its residual proves nothing
-
-    @property
-    def residual(self) -> float:
-        return self.largest / self.unit
-
-    def converged(self, tol: float) -> bool:
-        return not self.provisional and self.largest <= max(tol * self.unit, self.floor)
-
-
 class System:
     """The unknowns of one problem. A distributed run overrides the methods that communicate."""
 
     def __init__(
-        self, scheme: Barycentric, conditions: Conditions, custom: LinearSolver | None = None
+        self, scheme: Scheme, conditions: Conditions, custom: LinearSolver | None = None
     ) -> None:
         self.scheme, self.layout, self.conditions = scheme, scheme.layout, conditions
         layout = self.layout
-        mine = self._mine(conditions)
-        self.fixed, self.values = layout.find(conditions.fixed), conditions.values
-        self.flux, self.outward = layout.find(conditions.free)[mine], conditions.outward[mine]
-        self.a, self.g = conditions.a[mine], conditions.g[mine]
+        self.fixed, flux = layout.find(conditions.fixed), layout.find(conditions.free)
+        # The Neumann and Robin nodes that are owned, in order; and their places in the conditions.
+        self._mine = np.flatnonzero(layout.owned[flux])[np.argsort(flux[layout.owned[flux]])]
+        self.flux = flux[self._mine]
         free = layout.boundary == 0
         free[self.flux] = True
         self.free = np.flatnonzero(free & layout.owned)
         self.unknown = np.full(len(free), -1, np.intc)
         self.unknown[self.free] = np.arange(len(self.free))
-        self.rows = [layout.nodes, self.flux]
         self.solver = Solver(layout, self.free, custom)
-        # About the number of Euler steps that it takes to reach the boundary from the middle.
-        self.stiffness = max(1.0, scheme.width / scheme.band.radius) ** 2
         self.has_dirichlet = self.total(layout.owned[self.fixed].sum()) > 0
         self.least_range = 1e-290
+        self._inward: dict[bytes, Rows] = {}
 
     def impose(self, conditions: Conditions) -> bool:
         """Take new boundary data, unless they need other rows. Return whether they were taken."""
-        mine = self._mine(conditions)
-        alike = np.array_equal(self.layout.find(conditions.free)[mine], self.flux)
-        if alike := alike and np.array_equal(conditions.outward[mine], self.outward):
-            self.values, self.a, self.g = conditions.values, conditions.a[mine], conditions.g[mine]
+        alike = all(map(np.array_equal, conditions.faces[:3], self.conditions.faces[:3]))
+        if alike:
+            self.conditions = conditions
+            self.fluxes.g[:] = conditions.faces.g
         return alike
-
-    def _mine(self, conditions: Conditions) -> Mask:
-        return self.layout.owned[self.layout.find(conditions.free)]
 
     def total(self, value: float) -> float:
         return float(value)
@@ -107,81 +69,122 @@ class System:
         return self.total(values.sum()) / max(1.0, self.total(len(values)))
 
     @cached_property
-    def inward(self) -> Rows:
-        if not len(self.flux):
-            return Rows(np.empty((0, 1), np.intc), np.empty((0, 1)))
-        return inward_rows(self.layout, self.flux, self.outward)
+    def fluxes(self) -> Fluxes:
+        node, normal, a, g = self.conditions.faces
+        return Fluxes(self.layout, self.layout.find(node), normal, a, g.copy())
 
-    def condition(self, u: Floats, inward: Term) -> Term:
-        """g − a u − ∂u/∂n."""
-        if not self.a.any():
-            return inward + self.g
-        return inward + Term(self.g - self.a * u[self.flux], (), self.a, lambda: self.a)
+    def flux_data(self, which: Mask | slice = slice(None)) -> tuple[Floats, Floats, Floats]:
+        """a, the outward direction and g at some of the nodes in `flux`."""
+        at, conditions = self._mine[which], self.conditions
+        return conditions.a[at], conditions.outward[at], conditions.g[at]
 
-    def monotone(self, interior: Operator) -> Equations:
-        def boundary(u: Floats) -> Term:
-            rows = self.inward
-            value = self.scheme.apply(rows, u, self.flux)
-            return self.condition(u, Term(value, ((1.0, rows),), None, lambda: rows.total))
+    def condition(self, u: Floats, inward: Term, which: Mask | slice = slice(None)) -> Piece:
+        """g − a u − ∂u/∂n, given −∂u/∂n."""
+        (a, _, g), nodes = self.flux_data(which), self.flux[which]
+        own = Term(g - a * u[nodes], (), a, lambda: a) if a.any() else g
+        return Piece(nodes, inward + own, True)
 
-        return Equations(interior, boundary)
+    def _first_order_condition(self, u: Floats, which: Mask) -> Piece:
+        nodes, key = self.flux[which], which.tobytes()
+        if key not in self._inward:
+            self._inward[key] = inward_rows(self.layout, nodes, self.flux_data(which)[1])
+        rows = self._inward[key]
+        inward = Term(self.scheme.apply(rows, u, nodes), ((1.0, rows),), None, lambda: rows.total)
+        return self.condition(u, inward, which)
 
-    def collect(self, interior: np.ndarray, boundary: np.ndarray) -> np.ndarray:
-        """Values on the two sets of rows, in the order of the unknowns."""
-        if not len(self.flux):
-            return interior
-        values = np.empty(len(self.free))
-        values[self.unknown[self.layout.nodes]] = interior
-        values[self.unknown[self.flux]] = boundary
-        return values
+    def warn_if_thin(self, state: State) -> None:
+        for piece in state.pieces:
+            if piece.is_condition and (rows := piece.term._parts[0][1]).weights.min() >= 0:
+                stuck = np.intersect1d(piece.nodes[circling(piece.nodes, rows)], piece.active_nodes)
+                if len(stuck):
+                    warn(
+                        f"the domain is too thin at {name_nodes(self.layout.names(stuck))}: their "
+                        "Neumann or Robin conditions only copy each other, and the equation does not "
+                        "reach them. Refine it there, or use the default scheme if the equation is "
+                        "not degenerate"
+                    )
 
-    def terms(self, equations: Equations, u: Floats) -> list[Term]:
-        interior = as_term(equations.interior(u), len(self.layout.nodes))
-        if equations.monotone:
-            self._check_monotone(interior)
-        return [interior, equations.boundary(u)]
+    def monotone(self, ops: MonotoneOperators, operator: Operator) -> Equations:
+        """The equation where its operators can serve, and first-order conditions elsewhere."""
 
-    def _check_monotone(self, term: Term) -> None:
-        for scale in (*(scale for scale, _ in term._parts), term._decay):
+        def pieces(u: Floats) -> list[Piece]:
+            term = as_term(operator(u), len(ops._rows))
+            equation = Piece(ops._rows, term, False).where(ops._served())
+            self._check_monotone(equation)
+            rest = np.zeros(0, bool)
+            if len(self.flux):
+                rest = ~np.isin(self.flux, equation.active_nodes, kind="table")
+            return [equation, self._first_order_condition(u, rest)] if rest.any() else [equation]
+
+        if not self.total(ops._narrow):
+            return Equations(pieces, max(1.0, self.scheme.width / self.scheme.band.radius) ** 2)
+        # Along an insulated wall, a walk takes many steps across its cells for each one along them.
+        across = max(1.0, self.mean(self.layout.aspect[self.flux] ** 2))
+        return Equations(pieces, max(self.scheme.width**2, self.total(len(self.flux))) * across)
+
+    def _check_monotone(self, piece: Piece) -> None:
+        for scale in (*(scale for scale, _ in piece.term._parts), piece.term._decay):
             if scale is not None and np.min(scale, initial=0) < 0:
                 require(
                     ~np.less(scale, 0),
-                    self.layout.names(self.layout.nodes),
+                    self.layout.names(piece.nodes),
                     "the equation is not monotone",
                     "F must rise with each derivative from `ops`, and fall with `ops.value(u)`",
                 )
 
+    def collect(self, pieces: list[Piece], of: Callable[[Term], Scale]) -> Floats:
+        """Something of each piece's term, in the order of the unknowns. It may be the term's own."""
+        if len(pieces) == 1:
+            return np.broadcast_to(of(pieces[0].term), len(self.free))
+        values = np.zeros(len(self.free))
+        for piece in pieces:
+            values[self.unknown[piece.nodes]] += of(piece.term)
+        return values
+
     def evaluate(self, equations: Equations, u: Floats, constant: float = 0.0) -> State:
-        terms = self.terms(equations, u)
-        diagonal = self.collect(*(term._diagonal() for term in terms))
+        pieces, governed = equations.pieces(u), self._governed
+        diagonal = self.collect(pieces, Term._diagonal)
         singular_rows = None if diagonal.all() else diagonal == 0
         if singular_rows is not None:  # relax them like the others
-            diagonal[singular_rows] = diagonal.max() or 1.0
-        value = terms[0].value - constant if constant else terms[0].value
-        defect = self.collect(value, terms[1].value) / diagonal
+            diagonal = np.where(singular_rows, diagonal.max() or 1.0, diagonal)
+        value = self.collect(pieces, lambda term: term.value)
+        if constant:
+            value = value.copy()
+            value[governed(pieces)] -= constant
+        defect = value / diagonal
         merit = self.total(np.einsum("i,i->", defect, defect)) ** 0.5
         largest, high, minus_low = self.greatest(
             max(defect.max(initial=0), -defect.min(initial=0)), u.max(), -u.min()
         )
         if not np.isfinite(merit):
             merit = largest = np.inf
-        unit = max(high + minus_low, self.least_range, min(largest, 1e300)) / self.stiffness
-        floor = ROUNDING * max(high, minus_low)
         return State(
-            u, constant, terms, diagonal, defect, unit, largest, merit, floor, singular_rows
+            u,
+            constant,
+            pieces,
+            equations.stiffness,
+            governed(pieces),
+            diagonal,
+            defect,
+            max(high + minus_low, self.least_range, min(largest, 1e300)) / equations.stiffness,
+            largest,
+            merit,
+            ROUNDING * max(high, minus_low),
+            singular_rows,
         )
+
+    def _governed(self, pieces: list[Piece]) -> Mask | slice:
+        conditions: list[Ints] = [piece.active_nodes for piece in pieces if piece.is_condition]
+        if not conditions:
+            return slice(None)
+        governed = np.ones(len(self.free), bool)
+        governed[self.unknown[np.concatenate(conditions)]] = False
+        return governed
 
     def has_null_space(self, state: State) -> bool:
         """Whether adding a constant to u changes no equation."""
-        return not self.has_dirichlet and not self.total(
-            any(t._decay is not None for t in state.terms)
-        )
-
-    def _discount(self, state: State) -> float:
-        """As a share of the diagonal. It must also be small beside any decay that F has."""
-        decays = (t._decays() for t in state.terms)
-        own = self.mean(abs(self.collect(*decays) / state.diagonal))
-        return DISCOUNT * min(1 / self.stiffness, own or np.inf)
+        decays = any(piece.term._decay is not None for piece in state.pieces)
+        return not self.has_dirichlet and not self.total(decays)
 
     def newton_step(
         self, state: State, rtol: float, damping: float = 0.0, budget: Budget = FULL
@@ -191,40 +194,41 @@ class System:
         With damping d it is an implicit step of u_t = F, 1/d times as long as an explicit one.
         """
         diagonal, defect, discount = state.diagonal, state.defect, 0.0
-        decay = 0.0 if state.terms[0]._decay is None else state.terms[0]._decay
-        own = self.unknown[self.layout.nodes] if len(self.flux) else slice(None)
+        decay = self.collect(state.pieces, lambda term: 0.0 if term._decay is None else term._decay)
+        if not self.has_dirichlet:
+            # A small decay makes the Jacobian regular. With a null space, the step then has a
+            # large constant part, and the decay of that part is the change in the constant. It must
+            # also be small beside any decay that F has.
+            share = DISCOUNT * min(1 / state.stiffness, self.mean(abs(decay / diagonal)) or np.inf)
+            discount = share / self.mean(diagonal[state.governed] ** -1.0) * (1 + damping)
         if state.singular_rows is not None:
-            decay = decay + (state.singular_rows * diagonal)[own]
-        if damping or not self.has_dirichlet:
-            diagonal = diagonal * (1 + damping)
-            if not self.has_dirichlet:
-                # A small decay makes the Jacobian regular. With a null space, the step then has a
-                # large constant part, and the decay of that part is the change in the constant.
-                discount = self._discount(state) / self.mean(diagonal[own] ** -1.0)
-                diagonal[own] += discount
-            decay = decay + damping * state.diagonal[own] + discount
+            decay = decay + state.singular_rows * diagonal
+        if damping or discount:
+            added = damping * diagonal
+            added[state.governed] += discount
+            diagonal, decay = diagonal + added, decay + added
             defect = defect * (state.diagonal / diagonal)
-        rows = [(nodes, merge(term._parts)) for nodes, term in zip(self.rows, state.terms)]
-        step = self.solver.solve(
-            Jacobian(rows, self.unknown, diagonal, decay), defect, rtol, budget
-        )
+        rows = [(piece.nodes, merge(piece.term._parts)) for piece in state.pieces]
+        jacobian = Jacobian(rows, self.unknown, diagonal, decay, state.governed)
+        step = self.solver.solve(jacobian, defect, rtol, budget)
         if step is None or not self.has_null_space(state):
             return None if step is None else (step, 0.0)
         level = self.mean(step)
         return step - level, discount * level
 
-    def euler_step(self, state: State) -> tuple[Floats, float]:
-        """u += F / bound, where the bound is on every diagonal that the node's row could have.
+    def bound(self, state: State) -> Floats:
+        """At each unknown, a bound on every diagonal that its row could have."""
+        return self.collect(state.pieces, lambda term: term._bound())
 
-        That is the CFL condition, taken node by node: the step is monotone, and so non-expansive.
-        """
-        bounds = (np.broadcast_to(t._bound(), len(t.value)) for t in state.terms)
-        bound = np.maximum(self.collect(*bounds), state.diagonal)
+    def euler_step(self, state: State) -> tuple[Floats, float]:
+        """u += F / bound. That is the CFL condition, taken node by node: the step is monotone, and
+        so non-expansive."""
+        bound = np.maximum(self.bound(state), state.diagonal)
         step = state.defect * (state.diagonal / bound)
         if not self.has_null_space(state):
             return step, 0.0
         level = self.mean(step)
-        return step - level, level / self.mean(1 / bound[self.unknown[self.layout.nodes]]) / 2
+        return step - level, level / self.mean(1 / bound[state.governed]) / 2
 
     def moved(self, u: Floats, step: Floats) -> Floats:
         u = u.copy()
@@ -235,8 +239,8 @@ class System:
     def with_boundary(self, u: Floats | None) -> Floats:
         """A first guess that has the Dirichlet data: u, or else their mean."""
         if u is None:
-            u = np.full(len(self.unknown), self.mean(self.values))
-        u[self.fixed] = self.values
+            u = np.full(len(self.unknown), self.mean(self.conditions.values))
+        u[self.fixed] = self.conditions.values
         self.share(u)
         # If the solution is constant, its range is no measure of the residual.
         self.least_range = max(1e-290, np.finfo(float).eps * self.greatest(abs(u).max())[0])

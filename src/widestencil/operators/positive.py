@@ -1,0 +1,296 @@
+"""Operators from positive rows, with barycentric ones for what is degenerate."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from .._checks import one_of
+from .._families import Controls
+from .._rows import Rows, Scale
+from .._types import Floats, Mask
+from .._vectors import lengths, unit
+from ..rows.cloud_families import SHELLS
+from ..rows.directions import half_circle, icosahedral
+from ..rows.fluxes import Fluxes
+from ..rows.positive import PositiveRows, upwind_rows
+from ..schemes.barycentric import NEGLIGIBLE
+from ..schemes.positive import Positive
+from .boundary_rows import WithBoundaryRows
+from .operators import Operator
+from .optimum import Active, Optimum
+from .ring_rows import RingRows
+from .terms import Term
+
+# Of a matrix with no positive row, the part whose eigenvalues are within this ratio tries again.
+ROUND = 10
+# A matrix within this ratio should have a row, and it is a fault of the nodes if it has none.
+DEFINITE = 40
+# In cells, the reach of the lattice vectors to the nearest nodes: the axes and the diagonals.
+NEAREST = 1.8
+# The directions of |∇u| at a boundary node in 2D, over half a turn.
+SLOPES = 8
+
+
+class PositiveOperators(WithBoundaryRows):
+    _scheme: Positive
+
+    def __init__(
+        self, scheme: Positive, fluxes: Fluxes | None, time: float | None, solving: bool
+    ) -> None:
+        super().__init__(scheme, fluxes, time, solving)
+        self._short = np.zeros(len(self._rows), bool)
+
+    def _doubtful(self) -> Mask:
+        return self._short
+
+    def _zero(self, u: Floats) -> Term:
+        return Term(np.zeros(len(self._rows)))
+
+    def _sum(self, operators: list[Operator]) -> Operator:
+        return lambda u: reduce(add, [operator(u) for operator in operators or [self._zero]])
+
+    def _rings(self, where: Mask | np.bool_) -> RingRows | None:
+        """Rings at the interior rows among some. The boundary rows among them are not served."""
+        self._lacking |= where
+        marked = where & self._inside
+        return RingRows(self._scheme.shaped, self._rows, marked) if marked.any() else None
+
+    @cached_property
+    def _everywhere(self) -> RingRows:
+        return RingRows(self._scheme.shaped, self._rows, self._inside)
+
+    def _on_rings(
+        self, where: Mask | np.bool_, build: Callable[[RingRows], Operator]
+    ) -> list[Operator]:
+        if (rings := self._rings(where)) is None:
+            return []
+        operator = build(rings)
+        return [lambda u: rings.lift(operator(u))]
+
+    def _scaled(self, scale: Scale, rows: Rows) -> Operator:
+        return lambda u: self._fixed(rows)(u) * scale
+
+    def _with_flux(self, found: PositiveRows) -> Operator:
+        return lambda u: Active.of(found.rows, found.flux, self._fluxes).term(
+            self._scheme, self._rows, u
+        )
+
+    def _second(self, w: Floats) -> Operator:
+        return self._linear(w[:, :, None] * w[:, None], np.zeros((1, self.dim)))
+
+    def _linear(self, diffusion: Floats, drift: Floats) -> Operator:
+        self._require_elliptic(diffusion)
+        operators, diffuses = [], np.asarray(diffusion.any(axis=(1, 2)))
+        if diffuses.any():
+            found = self._scheme.linear(self._fluxes, self._rows, diffusion, drift)
+            self._diffuses |= found.done
+            self._narrow |= bool(found.done.any())
+            operators = [
+                self._with_flux(found),
+                *self._degenerate(diffusion, diffuses & ~found.done),
+            ]
+            drift = drift * ~found.centred[:, None] if drift.any() else drift
+        return self._sum(operators + self._upwind(drift))
+
+    def _degenerate(self, diffusion: Floats, where: Mask) -> list[Operator]:
+        """In the cells' metric A = Σ λ w wᵀ. Positive rows take what they can of each λ."""
+        if (rings := self._rings(where)) is None:
+            return []
+        layout, nodes, diffusion = self._layout, self._rows[rings.places], rings.take(diffusion)
+        self._short[rings.places] |= layout.anisotropy(nodes, diffusion) < DEFINITE
+        metric = layout.metric(nodes)
+        whiten = np.linalg.inv(metric)
+        spectrum, vectors = np.linalg.eigh(whiten @ diffusion @ whiten.swapaxes(1, 2))
+        spectrum = np.where(spectrum > NEGLIGIBLE * spectrum[:, -1:], spectrum, 0)
+        vectors, operators = metric @ vectors, []
+        narrow = np.minimum(spectrum, ROUND * spectrum[:, :1])
+        if narrow.any():
+            matrices = vectors * narrow[:, None] @ vectors.swapaxes(1, 2)
+            found = self._scheme.linear(None, nodes, matrices, np.zeros((1, self.dim)))
+            operators.append(self._scaled(1.0, rings.spread_rows(found.rows)))
+            spectrum = spectrum - narrow * found.done[:, None]
+        for k in np.flatnonzero(spectrum.any(axis=0)):
+            w = vectors[..., k]
+            rows = rings.spread_rows(rings.scheme.second(unit(w)))
+            operators.append(self._scaled(rings.spread(spectrum[:, k] * lengths(w) ** 2), rows))
+        return operators
+
+    def _upwind(self, drift: Floats) -> list[Operator]:
+        drifts, operators = np.broadcast_to(drift.any(axis=1), len(self._rows)), []
+        if (drifts & self._inside).any():
+            rings = self._everywhere
+            for scale, rows in rings.scheme.linear(
+                np.zeros((1, self.dim, self.dim)), rings.take(drift)
+            ):
+                operators.append(self._scaled(rings.spread(scale), rings.spread_rows(rows)))
+        edge = self._edge[drifts[self._edge]]
+        if self._fluxes and len(edge):
+            given = np.broadcast_to(drift, (len(self._rows), self.dim))[edge]
+            found = upwind_rows(self._layout, self._fluxes, self._rows, edge, given)
+            self._lacking[edge] |= ~found.done[edge]
+            operators.append(self._with_flux(found))
+        return operators
+
+    def _optimum(self, controls: Controls, parameter: Floats) -> Optimum:
+        found = self._scheme.families(self._fluxes, self._rows, controls)
+        optimum = Optimum(
+            self._scheme, self._fluxes, self._rows, found.families, parameter, controls.determinant
+        )
+        self._diffuses |= optimum.covered
+        self._narrow = True
+        # Round cells lack rows only beside the boundary, where an O(1) error costs O(h²).
+        short = found.short[self._layout.aspect[found.short] > 1]
+        self._short[np.searchsorted(self._rows, short)] = True
+        self._short |= self._inside & ~optimum.covered
+        return optimum
+
+    def _within_ratio(self, small: Floats, large: Floats) -> tuple[Optimum | None, Floats]:
+        """The optimum for eigenvalues from `small` to at most `large`; and that greatest one."""
+        ratio = SHELLS[self.dim][-1].ratio
+        reached = np.minimum(large, ratio * small)
+        if not reached.any():
+            return None, reached
+        parameter = np.divide(small, reached, out=np.ones(len(reached)), where=reached > 0)
+        optimum = self._optimum(Controls(False, min(ratio, 1 / parameter.min())), parameter)
+        return optimum, reached if optimum.covered.all() else reached * optimum.covered
+
+    def _pucci(self, alpha: Floats) -> Operator:
+        if self.dim == 3:  # the middle eigenvalue has no weight
+            return lambda u: reduce(add, map(Term.__mul__, self.eigenvalues(u), (1.0, alpha)))
+        if (alpha == 1).all():
+            return self.linear(np.eye(2))
+        return self._pair(alpha, np.ones(1))
+
+    def _pair(self, greatest: Floats, least: Floats) -> Operator:
+        """greatest Λ₊ + least Λ₋, in 2D."""
+        small, sign = np.minimum(greatest, least), np.where(greatest > least, 1, -1)
+        optimum, reached = self._within_ratio(small, np.maximum(greatest, least))
+        small = np.minimum(small, reached)
+        left = [
+            least - np.where(sign > 0, small, reached),
+            greatest - np.where(sign > 0, reached, small),
+        ]
+
+        def wide(rings: RingRows) -> Operator:
+            return lambda u: reduce(
+                add, map(Term.__mul__, rings.ops.eigenvalues(u), map(rings.take, left))
+            )
+
+        operators = self._on_rings((left[0] > 0) | (left[1] > 0), wide)
+        if optimum:
+            operators.append(lambda u: optimum(u, sign) * (small + reached))
+        return self._sum(operators)
+
+    def _extremal(self, low: Floats, high: Floats, sign: int) -> Operator:
+        low, high = np.broadcast_arrays(low, high)
+        if (low == high).all():
+            return self.linear(low[:, None, None] * np.eye(self.dim))
+        if self.dim == 2:
+            # The extreme controls are the two multiples of the identity, and those of Pucci.
+            laplacian, pair = self.linear(np.eye(2)), self._pair(*(high, low)[::sign])
+
+            def operator(u: Floats) -> Term:
+                round_ = laplacian(u)
+                return _best(sign, pair(u), round_ * low, round_ * high)
+
+            return operator
+        optimum, reached = self._within_ratio(low, high)
+        least = np.where(reached > 0, 0, low)
+        operators = self._on_rings(
+            high > reached,
+            lambda rings: rings.ops._extremal(rings.take(least), rings.take(high - reached), sign),
+        )
+        if optimum:
+            operators.append(lambda u: optimum(u, sign) * reached)
+        return self._sum(operators)
+
+    def _monge_ampere(self, f: Floats) -> Operator:
+        """The families reach only so near to singular matrices, and barycentric frames do the rest.
+        Those are given a smaller f, by more than their error, so that they decide nowhere else."""
+        scheme = self._scheme
+        optimum = self._optimum(Controls(True, reach=scheme.band.outer), f)
+        self._lacking |= ~optimum.covered
+        if self._layout.resolves_degenerate_determinants or not self._inside.any():
+            return lambda u: optimum(u, -1)
+        self._short |= self._inside & (self._layout.aspect[self._rows] > 1)
+        rings, margin = self._everywhere, min(0.5, 2 * scheme.band.radius / scheme.width)
+        less = np.where(optimum.covered, (1 - margin) * self._least_nearby(f), f)
+        wide, missing = (
+            rings.ops._monge_ampere(rings.take(less)),
+            np.where(optimum.covered, 0, np.inf),
+        )
+        return lambda u: _best(-1, optimum(u, -1) + missing, rings.lift(wide(u), np.inf))
+
+    def _least_nearby(self, f: Floats) -> Floats:
+        """A wide row would spread a point mass over its whole ring."""
+        if len(f) == 1:
+            return f
+        everywhere, least, rings = (
+            np.full(len(self._layout.points), np.inf),
+            f.copy(),
+            self._everywhere,
+        )
+        everywhere[self._rows] = f
+        for w in np.eye(self.dim):
+            around = everywhere[rings.scheme.second(w[None]).columns].min(axis=1)
+            least[rings.places] = np.minimum(least[rings.places], around)
+        return least
+
+    @cached_property
+    def _nearest_on_lattice(self) -> Optimum | None:
+        """The extreme second difference along the lattice vectors to the nearest nodes."""
+        families = self._layout.lattice_families(self._layout.nodes, Controls(True, 1, NEAREST))
+        return (
+            Optimum(self._scheme, None, self._rows, families, np.zeros(1), True)
+            if families
+            else None
+        )
+
+    def eigenvalues(self, u: Floats) -> tuple[Term, Term]:
+        self._lacking[self._edge] = True
+        if not self._inside.any():
+            return self._zero(u), self._zero(u)
+        rings, nearest = self._everywhere, self._nearest_on_lattice
+        low, high = map(rings.lift, rings.ops.eigenvalues(u))
+        if nearest is None:
+            return low, high
+        return _best(-1, low, nearest(u, -1)), _best(1, high, nearest(u, 1))
+
+    @cached_property
+    def _boundary_slopes(self) -> list[Operator]:
+        """D_w at the boundary rows, for fixed directions."""
+        half = half_circle(SLOPES) if self.dim == 2 else icosahedral()
+        edge = ~self._inside[:, None]
+        return [self._sum(self._upwind(edge * w)) for w in (*half, *-half)]
+
+    def gradient_norm(self, u: Floats, sign: int) -> Term:
+        one_of(sign, "sign", (1, -1))
+        term = self._zero(u)
+        if self._inside.any():
+            term = self._everywhere.lift(self._everywhere.ops.gradient_norm(u, sign))
+        if self._diffuses[self._edge].any():
+            return term + _best(sign, *(slope(u) for slope in self._boundary_slopes))
+        self._lacking[self._edge] = True
+        return term
+
+    @cached_property
+    def _round_rings(self) -> RingRows:
+        """The infinity Laplacian takes its ring for round. A mesh's stretched cells have none."""
+        if self._layout.symmetric:
+            return RingRows(self._scheme.paper, self._rows, self._inside)
+        self._short |= self._inside & (self._layout.aspect[self._rows] > 1)
+        return self._everywhere
+
+    def infinity_laplacian(self, u: Floats) -> Term:
+        self._lacking[self._edge] = True
+        if not self._inside.any():
+            return self._zero(u)
+        return self._round_rings.lift(self._round_rings.ops.infinity_laplacian(u))
+
+
+def _best(sign: int, first: Term, *others: Term) -> Term:
+    """The greatest or the least, as one operator: it is no choice of the user's."""
+    return replace(first.maximum(*others) if sign > 0 else first.minimum(*others), _choices=())

@@ -1,0 +1,63 @@
+"""The accurate equation at the interior nodes, and accurate Neumann and Robin conditions."""
+
+import numpy as np
+
+from .._rows import gradient_of, hessian_of
+from .._types import Floats, Mask
+from ..operators.accurate import AccurateOperators
+from ..operators.operators import Operator
+from ..operators.terms import Term
+from .equations import Piece
+from .system import System
+
+# A matrix is degenerate if its second eigenvalue is below this share of the first.
+DEGENERATE = 0.02
+
+
+class AccurateEquations:
+    def __init__(self, system: System, ops: AccurateOperators, interior: Operator) -> None:
+        self.system, self.ops, self.interior, layout = system, ops, interior, system.layout
+        self.at_boundary = layout.accurate_weights(system.flux, ops._order, gradient_of(layout.dim))
+        self.usable = self.spread(ops._weights.usable, self.at_boundary.usable)
+
+    def spread(self, interior: Mask, boundary: Mask | bool = False) -> Mask:
+        """Marks on the two sets of rows, in the order of the unknowns."""
+        system, marked = self.system, np.empty(len(self.system.free), bool)
+        marked[system.unknown[system.layout.nodes]] = interior
+        marked[system.unknown[system.flux]] = boundary
+        return marked
+
+    def pieces(self, u: Floats) -> list[Piece]:
+        system = self.system
+        equation = Piece(system.layout.nodes, self.interior(u), False)
+        if not len(system.flux):
+            return [equation]
+        parts = tuple(zip(-system.flux_data()[1].T, self.at_boundary.rows.values()))
+        value = sum(scale * system.scheme.apply(rows, u, system.flux) for scale, rows in parts)
+        return [equation, system.condition(u, Term(np.asarray(value), parts))]
+
+    def degenerate(self, u: Floats) -> Mask:
+        """Where the equation has diffusion along one direction only."""
+        layout, rows = self.system.layout, self.ops._weights.rows
+        entry = {id(rows[d]): d for d in hessian_of(layout.dim)}
+        diffusion = np.zeros((len(layout.nodes), layout.dim, layout.dim))
+        for scale, part in self.interior(u)._parts:
+            if id(part) in entry:
+                a, b = entry[id(part)]
+                diffusion[:, a, b] += scale / 2
+                diffusion[:, b, a] += scale / 2
+        whiten = np.linalg.inv(layout.metric(layout.nodes))
+        return self.spread(
+            _is_thin(diffusion) & _is_thin(whiten @ diffusion @ whiten.swapaxes(1, 2))
+        )
+
+    def reach(self, marked: Mask) -> Mask:
+        """The marked unknowns, and those whose accurate stencils hold one."""
+        nodes = self.system.moved(np.zeros(len(self.system.unknown)), marked.astype(float)) > 0
+        return marked | self.spread(self.ops._weights.reach(nodes), self.at_boundary.reach(nodes))
+
+
+def _is_thin(matrices: Floats) -> Mask:
+    trace = np.einsum("nii->n", matrices)
+    products = (trace**2 - np.einsum("nij,nij->n", matrices, matrices)) / 2  # of eigenvalues
+    return np.asarray(products < DEGENERATE * trace**2)
