@@ -67,7 +67,7 @@ cdef double control(const double* hessian, double parameter, bint determinant,
         most -= least
         p = max(w[0] + w[1] + w[2] - most, 0.0)
         x = min(cbrt(parameter), sqrt(parameter / most), parameter / (p * most))
-        for k in range(8):
+        for _ in range(8):
             x -= (x * (x + p) * (x + most) - parameter) / (
                 (x + p) * (x + most) + x * (2 * x + p + most))
         for k in range(3):

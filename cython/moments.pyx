@@ -17,7 +17,7 @@ cdef enum:
 @cython.final
 cdef class Table:
     cdef const double[:, ::1] points, drift, first, skew
-    cdef const double[:, :, :, ::1] targets
+    cdef const double[:, :, :, ::1] targets, third
     cdef const double[:, :, ::1] second
     cdef const double[::1] price
     cdef const int[::1] nodes, found
@@ -28,14 +28,15 @@ cdef class Table:
     cdef double whiten[3][3]
     cdef int basis[MOST]
     cdef int dim, rows, exact_rows, matrices, near, real, columns, width
+    cdef bint round
     cdef double cubic, ridge, exact, tie_break
 
     def __init__(self, given):
         self.points, self.nodes = given.points, given.nodes
         self.start, self.found = given.start, given.found
         self.targets, self.drift, self.cubic = given.targets, given.drift, given.cubic
-        self.extra, self.price = given.extra, given.price
-        self.first, self.second = given.first, given.second
+        self.round, self.extra, self.price = given.round, given.extra, given.price
+        self.first, self.second, self.third = given.first, given.second, given.third
         self.skew, self.ridge, self.exact, self.tie_break = SKEW, RIDGE, EXACT, TIE_BREAK
         self.dim, self.matrices = self.points.shape[1], self.targets.shape[1]
         self.powers = monomials(self.dim, self.cubic > 0)
@@ -63,6 +64,11 @@ cdef class Table:
             for a in range(self.dim):
                 for b in range(a + 1):
                     c[a][b] += v[a] * v[b]
+        if self.round:
+            v[0] = (c[0][0] + c[1][1] + c[2][2]) / self.dim
+            for a in range(self.dim):
+                for b in range(a + 1):
+                    c[a][b] = v[0] * (a == b)
         for a in range(self.dim):
             for b in range(a + 1):
                 c[a][b] *= (1 + self.ridge * (a == b)) / max(self.near, 1)
@@ -114,7 +120,8 @@ cdef class Table:
                     entry += self.whiten[p][a] * first[a]
                 else:
                     for b in range(q + 1):
-                        entry += 2 * self.whiten[p][a] * second[a * self.dim + b] * self.whiten[q][b]
+                        entry += (2 * self.whiten[p][a] * second[a * self.dim + b]
+                                  * self.whiten[q][b])
             self.table[r * self.width + j] = entry
             square = max(square, fabs(entry))
         # In two steps, since the squares could overflow.
@@ -126,6 +133,18 @@ cdef class Table:
         for r in range(self.exact_rows):
             self.table[r * self.width + j] *= self.scale[j]
         self.table[self.rows * self.width + j] = price
+
+    cdef void put_third(self, int j, const double* third) noexcept nogil:
+        cdef int r, a, b, c, p, q, s
+        cdef double entry
+        for r in range(self.exact_rows, self.rows):
+            p, q, s, entry = self.powers[r, 0], self.powers[r, 1], self.powers[r, 2], 0
+            for a in range(p + 1):
+                for b in range(q + 1):
+                    for c in range(s + 1):
+                        entry += (self.whiten[p][a] * self.whiten[q][b] * self.whiten[s][c]
+                                  * third[(a * self.dim + b) * self.dim + c])
+            self.table[r * self.width + j] = 6 * entry * self.scale[j]
 
     cdef bint load(self, Py_ssize_t i) noexcept nogil:
         cdef int j, r, third = self.rows - self.exact_rows
@@ -141,6 +160,7 @@ cdef class Table:
         for j in range(self.near, self.real):
             c = self.extra[i] + j - self.near
             self.put_operator(j, &self.first[c, 0], &self.second[c, 0, 0], self.price[c])
+            self.put_third(j, &self.third[c, 0, 0, 0])
         for j in range(2 * third):
             for r in range(self.rows):
                 self.table[r * self.width + self.real + j] = (

@@ -28,7 +28,8 @@ class Programmes(NamedTuple):
         Σ a_j |y_j|⁴ + Σ β_c price_c size_c + cubic Σ |Σ a_j p(y_j)|,
 
     where size_c is the norm of column c's moments in that metric, and p runs over the monomials of
-    degree three. The last term makes a row exact on cubics wherever that costs little.
+    degree three. The last term makes a row exact on cubics wherever that costs little. Its inner
+    sum also counts what each β_c third_c : D³ makes of p.
     """
 
     points: Floats
@@ -38,9 +39,11 @@ class Programmes(NamedTuple):
     targets: Floats  # (nodes, matrices, dim, dim)
     drift: Floats
     cubic: float
+    round: bool  # whether the metric is only a change of scale
     extra: Ints
     first: Floats
     second: Floats
+    third: Floats
     price: Floats
 
 

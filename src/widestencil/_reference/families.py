@@ -27,9 +27,8 @@ def mix_rows(
     """
     size, width = len(nodes), columns.shape[1]
     own = np.arange(size)[:, None]
-    offsets, weights = (
-        np.broadcast_to(a, (size, *a.shape[1:]))[own, which] for a in (offsets, weights)
-    )
+    offsets = np.broadcast_to(offsets, (size, *offsets.shape[1:]))[own, which]
+    weights = np.broadcast_to(weights, (size, *weights.shape[1:]))[own, which]
     offsets, weights = offsets.reshape(size, -1), (weights * share[..., None]).reshape(size, -1)
     same = offsets[:, :, None] == offsets[:, None]
     weights = (same * weights[:, None]).sum(axis=2) * (

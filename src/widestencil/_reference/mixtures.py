@@ -90,5 +90,5 @@ def _mixture(d: Floats, matrices: Floats, parameter: float, determinant: bool) -
         leaving = np.where(step > 1e-9 * abs(step).max(), ratios, np.inf).argmin()
         basis[:, leaving], costs[leaving], names[leaving] = column, cost, name
     amounts = np.maximum(np.linalg.inv(basis)[:, 6], 0)
-    xi = np.bincount(names[names >= 0], amounts[names >= 0], len(d))
+    xi = np.bincount(names[names >= 0], amounts[names >= 0], len(d)).astype(float)
     return xi / xi.sum() if determinant else xi

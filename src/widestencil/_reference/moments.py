@@ -24,21 +24,25 @@ def positive_weights(given: Programmes) -> tuple[Ints, Floats, Mask]:
         extra = np.arange(given.extra[i], given.extra[i + 1])
         v = given.points[found] - given.points[node]
         covariance = v.T @ v / max(len(v), 1)
+        if given.round:
+            covariance = np.eye(dim) * covariance.trace() / dim
         if not (covariance.diagonal() > 0).all():
             continue
         whiten = np.linalg.inv(np.linalg.cholesky(covariance * (1 + RIDGE * np.eye(dim))))
         y = v @ whiten.T
-        others = _moments(whiten, given.first[extra], given.second[extra], powers)
+        others = _moments(
+            whiten, powers, given.first[extra], given.second[extra], given.third[extra]
+        )
         third = np.eye(len(powers))[powers[:, 2] < dim]
         slack = given.cubic * (1 + TIE_BREAK * np.arange(len(third)))
         matrix = np.vstack(
             [np.c_[y, np.ones(len(y))][:, powers].prod(axis=2), others, third, -third]
         )
-        norms = np.linalg.norm(others, axis=1)
+        norms = np.linalg.norm(others[:, powers[:, 2] == dim], axis=1)
         length = np.linalg.norm(y @ SKEW[:dim, :dim].T, axis=1)
         cost = np.concatenate([length**4, given.price[extra] * norms, slack, slack])
         names = np.concatenate([found, -1 - extra])
-        wanted = _moments(whiten, np.tile(drifts[i], (count, 1)), targets[i], powers)
+        wanted = _moments(whiten, powers, np.tile(drifts[i], (count, 1)), targets[i])
         for k, target in enumerate(wanted):
             scale = abs(target).max()
             x = linprog(matrix.T[None], target[None] / scale, cost[None])[0]
@@ -48,10 +52,14 @@ def positive_weights(given: Programmes) -> tuple[Ints, Floats, Mask]:
     return columns, weights, solved
 
 
-def _moments(whiten: Floats, first: Floats, second: Floats, powers: Ints) -> Floats:
-    """What first·∇ + second : D² makes of each monomial in y, at the node."""
+def _moments(
+    whiten: Floats, powers: Ints, first: Floats, second: Floats, third: Floats | None = None
+) -> Floats:
+    """What first·∇ + second : D² + third : D³ makes of each monomial in y, at the node."""
     dim = len(whiten)
     table = np.zeros((len(first), dim + 1, dim + 1, dim + 1))
     table[:, :dim, dim, dim] = first @ whiten.T
     table[:, :dim, :dim, dim] = 2 * whiten @ second @ whiten.T
+    if third is not None:
+        table[:, :dim, :dim, :dim] = 6 * np.einsum("pa,qb,rc,nabc->npqr", *[whiten] * 3, third)
     return table[:, powers[:, 0], powers[:, 1], powers[:, 2]]

@@ -12,8 +12,13 @@ from .._checks import name_nodes, require
 from .._types import Data, Floats, Ints, Mask
 from .._vectors import lengths
 from ..geometry.cloud import Cloud
-from ..geometry.data import sample
+from ..geometry.data import raw_values, sample
 from ..geometry.points import nearest
+
+# At a mesh's corner, functions are called this share of the way into each facet.
+HAIR = 1e-7
+# Normals cancel if their sum is shorter than this.
+CANCELLED = 1e-6
 
 
 class Robin:
@@ -132,7 +137,8 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         if open_.any():
             normal = _own_normals(cloud, nodes[open_], shared, members)
             g = at(nodes[open_], condition.g, name)
-            found.append(Faces(nodes[open_], normal, a[open_] / b[open_], g / b[open_]))
+            own = Faces(nodes[open_], normal, a[open_] / b[open_], g / b[open_])
+            found += _split_corners(cloud, own, condition, name, members, time)
     faces = Faces(*map(np.concatenate, zip(*found)))
     place = np.searchsorted(free, faces.node)
     total_a, total_g = (np.bincount(place, values, len(free)) for values in (faces.a, faces.g))
@@ -140,7 +146,10 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
     np.add.at(outward, place, faces.normal)
     size = lengths(outward)
     require(
-        size > 1e-6, cloud._names(free), "the normals cancel", "give a Dirichlet condition there"
+        size > CANCELLED,
+        cloud._names(free),
+        "the normals cancel",
+        "give a Dirichlet condition there",
     )
     return Conditions(
         np.flatnonzero(fixed),
@@ -151,6 +160,32 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         total_g / size,
         faces,
     )
+
+
+def _split_corners(
+    cloud: Cloud, faces: Faces, condition: Robin, name: str, members: Ints, time: float | None
+) -> list[Faces]:
+    """At a mesh's corner a constant or a function holds on each facet, along that facet's normal.
+    An array has one value there, which is along the node's."""
+    given, skin = (condition.a, condition.b, condition.g), cloud._skin
+    if skin is None or any(not callable(data) and np.ndim(data) for data in given):
+        return [faces]
+    node, normal, middle = skin.at_corners(cloud.points, members)
+    x = cloud.points[node] + HAIR * (middle - cloud.points[node])
+    a, b, g = (
+        np.broadcast_to(raw_values(cloud, node, d, name, (), time, x), len(x)) for d in given
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        a, g = a / b, g / b
+    sound = np.isin(node, faces.node) & np.isfinite(a + g) & (a >= 0)
+    total = np.zeros(cloud.points.shape)
+    np.add.at(total, node[sound], normal[sound])
+    sound &= lengths(total[node]) > CANCELLED
+    rest = ~np.isin(faces.node, node[sound])
+    return [
+        Faces._make(values[rest] for values in faces),
+        Faces(node[sound], normal[sound], a[sound], g[sound]),
+    ]
 
 
 def _own_normals(cloud: Cloud, nodes: Ints, shared: Mask, members: Ints) -> Floats:

@@ -58,6 +58,15 @@ class Skin(NamedTuple):
             bisector[smooth] = self.at_nodes(len(points), normal, weights)[smooth]
         return unit(bisector)
 
+    def at_corners(self, points: Floats, members: Ints) -> tuple[Ints, Floats, Floats]:
+        """For each facet on `members` at each of their corners and edges: the node, and the facet's
+        normal and middle. There the normal of some facet is far from the node's."""
+        chosen = np.isin(self.facets, members).all(axis=1)
+        facets, normal = self.facets[chosen], self.facet_normals(points)[chosen]
+        cosine = np.einsum("nki,ni->nk", self.normals(points, members)[facets], normal)
+        facet, place = np.nonzero(np.isin(facets, facets[cosine < np.cos(CORNER / 2)]))
+        return facets[facet, place], normal[facet], points[facets[facet]].mean(axis=1)
+
     def viewpoints(self, points: Floats) -> Floats:
         """From each node, a step into its cells. It follows the normal, since their middle may lie
         outside at a re-entrant corner. At the tip of a slit there is none, and any way will do."""

@@ -28,7 +28,7 @@ class WithBoundaryRows(MonotoneOperators):
         self, scheme: Scheme, fluxes: Fluxes | None, time: float | None, solving: bool
     ) -> None:
         layout = scheme.layout
-        self._fluxes = fluxes if fluxes and len(fluxes.nodes) else None
+        self._fluxes = fluxes if fluxes and len(fluxes.node) else None
         rows = np.union1d(layout.nodes, self._fluxes.nodes) if self._fluxes else layout.nodes
         super().__init__(scheme, time, solving, rows)
         self._inside: Mask = layout.boundary[rows] == 0

@@ -1,7 +1,7 @@
 """The known fluxes of Neumann and Robin conditions, as columns of the linear programmes.
 
-The equation holds at such a node too. Its row is Σ a_j (u_j − u₀) + Σ β (g − a u₀) with β ≥ 0, so it
-is monotone. An error of O(h) in it is one of O(h²) in the flux.
+The equation holds at such a node too. Its row is Σ a_j (u_j − u₀) + Σ β (g − a u₀) with β ≥ 0, so
+it is monotone. An error of O(h) in it is one of O(h²) in the flux.
 """
 
 from functools import cached_property
@@ -18,9 +18,11 @@ from ..neighbours.layout import Layout
 # from its own by more than the second. Faces turned by more than the third are back to back.
 THROUGH, TURNED, OPPOSED = np.radians([3, 12, 160])
 SEARCHED = {2: 20, 3: 60}
-# A smooth node uses its own flux, and its neighbours' only if it must, as across a thin wall. At a
-# corner one flux could mean either face's or the bisector's, so there it is the other way round.
-CHEAP, DEAR = 0.01, 100.0
+# The price of a node's own flux, and of a neighbour's, which is for thin walls. Away from a mesh
+# one flux at a corner could mean either face's or the bisector's, so its neighbours' come first.
+OWN, LENT, AMBIGUOUS = 0.01, 0.1, 100.0
+# That one is offered only with this many times the neighbours that were searched.
+LAST_RESORT = 3
 
 
 class Columns(NamedTuple):
@@ -30,6 +32,7 @@ class Columns(NamedTuple):
     face: Ints
     first: Floats
     second: Floats
+    third: Floats
     price: Floats
 
 
@@ -41,14 +44,15 @@ class Fluxes:
         self.nodes = np.unique(node[layout.owned[node]])
 
     @cached_property
-    def _smooth_face(self) -> Ints:
-        """At each node that is no corner its one face, and elsewhere -1."""
+    def _plain_face(self) -> Ints:
+        """At each node that has one face with an unambiguous flux, that face; elsewhere -1."""
         face = np.full(len(self.layout.points), -1, np.intc)
         face[self.node] = np.arange(len(self.node))
         face[np.bincount(self.node, minlength=len(face)) > 1] = -1
-        nodes = np.flatnonzero(face >= 0).astype(np.intc)
-        corners = self.layout.each(lambda lo, hi: self._corners(nodes[lo:hi]), len(nodes), 200)
-        face[np.concatenate([nodes[:0], *corners])] = -1
+        if self.layout.cloud._skin is None:
+            nodes = np.flatnonzero(face >= 0).astype(np.intc)
+            corners = self.layout.each(lambda lo, hi: self._corners(nodes[lo:hi]), len(nodes), 200)
+            face[np.concatenate([nodes[:0], *corners])] = -1
         return face
 
     def _corners(self, nodes: Ints) -> Ints:
@@ -61,26 +65,53 @@ class Fluxes:
         through = abs(np.einsum("ni,ni->n", other, v)) < THROUGH * lengths(v)
         return nodes[row[through & (turn > TURNED) & (turn < OPPOSED)]]
 
-    def prepare(self) -> None:
-        _ = self._smooth_face
+    @cached_property
+    def beside(self) -> Mask:
+        """The nodes near a face. Inside a thin wall they have no row without its flux."""
+        layout, nodes = self.layout, np.unique(self.node)
+        beside = np.zeros(len(layout.points), bool)
 
-    def columns(self, near: Candidates) -> Columns:
-        """For a face at the vector v, g − a u₀ is (n + a v)·∇u + (n + a v / 2)·D²u v."""
-        nodes, smooth, row = near.nodes, self._smooth_face, near.rows()
-        corner = smooth[nodes] < 0
-        place = np.full(len(smooth), -1, np.intc)
-        place[nodes] = np.arange(len(nodes))
-        own = np.flatnonzero(place[self.node] >= 0)
-        own_row = place[self.node[own]]
-        lent: Mask = (smooth[near.found] >= 0) & (np.bincount(own_row, minlength=len(nodes)) > 0)[
-            row
-        ]
-        replaced = corner & (np.bincount(row[lent], minlength=len(nodes)) > 0)
-        price = np.append(
-            np.where(replaced[own_row], DEAR, CHEAP), np.where(corner[row[lent]], CHEAP, DEAR)
-        )
-        row, face = np.append(own_row, row[lent]), np.append(own, smooth[near.found[lent]])
-        v = self.layout.points[self.node[face]] - self.layout.points[nodes[row]]
+        def mark(lo: int, hi: int) -> None:
+            beside[layout.near(nodes[lo:hi], SEARCHED[layout.dim], False)[1]] = True
+
+        layout.each(mark, len(nodes), 200)
+        return beside
+
+    def prepare(self) -> None:
+        _ = self._plain_face, self.beside
+
+    def columns(self, near: Candidates, count: int) -> Columns:
+        """For a face at the vector v, the moments of g − a u₀ = n·∇u(v) + a (u(v) − u₀)."""
+        row, face, price = self._offered(near)
+        if count < LAST_RESORT * SEARCHED[self.layout.dim]:
+            row, face, price = (
+                row[price < AMBIGUOUS],
+                face[price < AMBIGUOUS],
+                price[price < AMBIGUOUS],
+            )
+        v = self.layout.points[self.node[face]] - self.layout.points[near.nodes[row]]
         normal, a = self.normal[face], self.a[face, None]
         second = (normal + a * v / 2)[:, :, None] * v[:, None]
-        return Columns(row, face, normal + a * v, (second + second.swapaxes(1, 2)) / 2, price)
+        second = (second + second.swapaxes(1, 2)) / 2
+        third = (normal + a * v / 3)[:, :, None, None] * v[:, None, :, None] * v[:, None, None]
+        third = (third + third.swapaxes(1, 2) + third.swapaxes(1, 3)) / 6
+        # Like a neighbour, a distant flux pays for its fourth moment, here 4 y³ over its size.
+        squares = lengths(near.vectors(self.layout)) ** 2
+        spread = np.bincount(near.rows(), squares, len(near.nodes))[row] / self.layout.dim
+        y = lengths(v) * np.sqrt(np.diff(near.start)[row] / np.maximum(spread, 1e-300))
+        price = price + 4 * y**3 / np.sqrt(1 + 4 * y**2)
+        return Columns(row, face, normal + a * v, second, third, price)
+
+    def _offered(self, near: Candidates) -> tuple[Ints, Ints, Floats]:
+        """The rows, faces and prices of the nodes' own fluxes, and then of their neighbours'."""
+        nodes, plain = near.nodes, self._plain_face
+        place = np.full(len(plain), -1, np.intc)
+        place[nodes] = np.arange(len(nodes))
+        own = np.flatnonzero(place[self.node] >= 0)
+        own_row, lends = place[self.node[own]], plain[near.found] >= 0
+        lent_row = near.rows()[lends]
+        ambiguous = (plain[nodes] < 0) & (np.bincount(own_row, minlength=len(nodes)) == 1)
+        price = np.append(
+            np.where(ambiguous[own_row], AMBIGUOUS, OWN), np.full(len(lent_row), LENT)
+        )
+        return np.append(own_row, lent_row), np.append(own, plain[near.found[lends]]), price

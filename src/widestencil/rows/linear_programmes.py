@@ -1,4 +1,4 @@
-"""Positive rows from a linear programme at each node, on ever more neighbours until it is solved."""
+"""Positive rows from a linear programme at each node, on more neighbours until it is solved."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Slack(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    count: int  # of neighbours
+    neighbours: int
     slack: Slack | None = None
 
 
@@ -56,13 +56,37 @@ class Solved:
 
     def attempt(self, rows: Ints, attempt: Attempt, drift: Floats | None = None) -> None:
         """Solve what is unsolved at some rows. `drift` has one entry for each of them, or one."""
-        if not len(rows):
-            return
-        layout, nodes = self.layout, self.nodes[rows]
-        near = Candidates(nodes, *layout.near(nodes, attempt.count, self.isotropic)).in_sight(
-            layout
+        inside = self.layout.boundary[self.nodes[rows]] == 0
+        # Across a thin wall u is as smooth as along it, so errors there count in plain lengths.
+        for chosen, at_wall, round_ in (
+            (inside, False, False),
+            (~inside | self._beside_flux(rows), True, True),
+            (~inside, True, False),
+        ):
+            chosen = chosen & ~self.solved[rows].all(axis=1)
+            if chosen.any():
+                given = drift if drift is None or len(drift) == 1 else drift[chosen]
+                self._solve(rows[chosen], attempt, given, self.fluxes if at_wall else None, round_)
+
+    def _beside_flux(self, rows: Ints) -> Mask:
+        return (
+            np.zeros(len(rows), bool)
+            if self.fluxes is None
+            else self.fluxes.beside[self.nodes[rows]]
         )
-        extra = self._extra_columns(near, attempt.slack)
+
+    def _solve(
+        self,
+        rows: Ints,
+        attempt: Attempt,
+        drift: Floats | None,
+        fluxes: Fluxes | None,
+        round_: bool,
+    ) -> None:
+        layout, nodes = self.layout, self.nodes[rows]
+        near = Candidates(nodes, *layout.near(nodes, attempt.neighbours, self.isotropic))
+        near = near.in_sight(layout)
+        extra = self._extra_columns(near, attempt, fluxes)
         columns, weights, solved = layout.kernels.positive_weights(
             Programmes(
                 layout.points,
@@ -70,6 +94,7 @@ class Solved:
                 self.targets if len(self.targets) == 1 else self.targets[rows],
                 np.zeros((1, layout.dim)) if drift is None else np.ascontiguousarray(drift),
                 self.cubic,
+                round_,
                 np.searchsorted(extra.row, np.arange(len(nodes) + 1)).astype(np.int64),
                 *extra[2:],
             )
@@ -86,22 +111,25 @@ class Solved:
         self.columns[rows[i], k], self.weights[rows[i], k] = columns[i, k], weights[i, k]
         self.solved[rows[i], k] = True
 
-    def _extra_columns(self, near: Candidates, slack: Slack | None) -> Columns:
+    def _extra_columns(self, near: Candidates, attempt: Attempt, fluxes: Fluxes | None) -> Columns:
         size, dim = len(near.nodes), self.layout.dim
-        matrices, price = slack or Slack(np.zeros((0, dim, dim)), 0)
+        matrices, price = attempt.slack or Slack(np.zeros((0, dim, dim)), 0)
         row = np.repeat(np.arange(size), len(matrices))
         extra = Columns(
             row,
             np.full(len(row), -1),
             np.zeros((len(row), dim)),
             np.tile(-matrices, (size, 1, 1)),
+            np.zeros((len(row), dim, dim, dim)),
             np.full(len(row), float(price)),
         )
-        if self.fluxes is None or not self.layout.boundary[near.nodes].any():
+        if fluxes is None:
             return extra
-        both = [np.concatenate(pair) for pair in zip(self.fluxes.columns(near), extra)]
+        both = [
+            np.concatenate(pair) for pair in zip(fluxes.columns(near, attempt.neighbours), extra)
+        ]
         order = np.argsort(both[0], kind="stable")
-        return Columns(*(array[order] for array in both))
+        return Columns._make(array[order] for array in both)
 
     def _take_extra(self, i: Ints, k: Ints, extra: Columns, used: Ints, amount: Floats) -> None:
         flux: Mask = extra.face[used] >= 0
