@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from math import factorial
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +90,26 @@ def _pieces(dim: int, width: int, facet: int) -> list[tuple[int, ...]]:
     return ears + [(mids[0], mids[k], mids[k + 1]) for k in range(1, len(mids) - 1)]
 
 
+def node_volumes(points: Floats, blocks: list[Ints]) -> Floats:
+    """Each cell's volume, shared equally among its nodes."""
+    dim, total = points.shape[1], np.zeros(len(points))
+    for block in _distinct(blocks):
+        width, middle = block.shape[1], points[block].mean(axis=1, keepdims=True)
+        facets = range(len(SHAPES[dim, width].facets))
+        pieces = [piece for facet in facets for piece in _pieces(dim, width, facet)]
+        volume = sum(abs(np.linalg.det(points[block[:, piece]] - middle)) for piece in pieces)
+        share = np.repeat(volume / (factorial(dim) * width), width)
+        total += np.bincount(block.ravel(), share, len(points))
+    return total
+
+
+def _distinct(blocks: list[Ints]) -> list[Ints]:
+    """Gmsh repeats a cell for each physical group that it is in."""
+    widths = sorted({block.shape[1] for block in blocks})
+    blocks = [np.concatenate([b for b in blocks if b.shape[1] == width]) for width in widths]
+    return [b[np.unique(label_rows(b)[0], return_index=True)[1]] for b in blocks]
+
+
 def label_rows(rows: Ints) -> tuple[Ints, Ints]:
     """A label shared by rows with the same set of entries, and how many rows have each."""
     rows = np.sort(rows, axis=1)
@@ -131,11 +152,7 @@ def _weld(points: Floats, corners: Ints, used: Ints) -> Ints:
 
 def analyse(points: Floats, blocks: list[Ints]) -> tuple[Ints, Skin]:
     """The node that stands for each node (-1 if it is in no cell), and the boundary."""
-    dim = points.shape[1]
-    # Gmsh repeats a cell for each physical group that it is in.
-    widths = sorted({block.shape[1] for block in blocks})
-    blocks = [np.concatenate([b for b in blocks if b.shape[1] == width]) for width in widths]
-    blocks = [b[np.unique(label_rows(b)[0], return_index=True)[1]] for b in blocks]
+    dim, blocks = points.shape[1], _distinct(blocks)
     used = np.bincount(np.concatenate([b.ravel() for b in blocks]), minlength=len(points)) > 0
     outer = _outer_facets(blocks, dim)
     twin = _weld(points, np.concatenate([c for _, _, c in outer]), np.flatnonzero(used))

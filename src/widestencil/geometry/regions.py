@@ -189,7 +189,7 @@ class WalledRegion(Region):
         return self._blocked(kernels, origins, start, self.anchors[nodes])
 
     def _inner_points(self) -> Floats:
-        """The interior nodes, and a point in each cell on the boundary: a thin wall has no others."""
+        """The interior nodes, and a point in each boundary cell: a thin wall has no others."""
         inner = self.points[self.interior]
         return inner if self.skin is None else np.concatenate([inner, self.skin.inside])
 

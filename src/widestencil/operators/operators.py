@@ -107,7 +107,7 @@ class Operators(ABC):
         """The second derivative along the gradient."""
 
     def pucci(self, alpha: ArrayLike) -> Operator:
-        """The function u ↦ α Λ₊u + Λ₋u. In 2D it is far more accurate than that sum of `eigenvalues`."""
+        """The function u ↦ α Λ₊u + Λ₋u. In 2D it is far more accurate than by `eigenvalues`."""
         return self._pucci(self._non_negative(alpha, "alpha"))
 
     def monge_ampere(self, f: ArrayLike) -> Operator:
@@ -138,6 +138,10 @@ class Operators(ABC):
 
     @abstractmethod
     def _extremal(self, low: Floats, high: Floats, sign: int) -> Operator: ...
+
+    def _source(self, f: Floats, derivatives: Operator) -> Floats:
+        """The right-hand side of a linear equation, as these rows need it."""
+        return f
 
     def _array(self, value: ArrayLike, name: str, shape: tuple[int, ...]) -> Floats:
         array = finite_array(value, name)

@@ -16,6 +16,7 @@ from ..rows.cloud_families import SHELLS
 from ..rows.directions import half_circle, icosahedral
 from ..rows.fluxes import Fluxes
 from ..rows.positive import PositiveRows, upwind_rows
+from ..rows.sources import peaks, volume_ratios
 from ..schemes.barycentric import NEGLIGIBLE
 from ..schemes.positive import Positive
 from .boundary_rows import WithBoundaryRows
@@ -44,7 +45,8 @@ class PositiveOperators(WithBoundaryRows):
         self._short = np.zeros(len(self._rows), bool)
 
     def _doubtful(self) -> Mask:
-        return self._short
+        # Round cells lack rows only beside the boundary, where an O(1) error costs O(h²).
+        return self._short & (self._layout.aspect[self._rows] > 1)
 
     def _zero(self, u: Floats) -> Term:
         return Term(np.zeros(len(self._rows)))
@@ -95,6 +97,20 @@ class PositiveOperators(WithBoundaryRows):
             drift = drift * ~found.centred[:, None] if drift.any() else drift
         return self._sum(operators + self._upwind(drift))
 
+    def _source(self, f: Floats, derivatives: Operator) -> Floats:
+        layout, nodes = self._layout, self._rows
+        if layout.cloud._cells is None or len(f) == 1 or not self._narrow:
+            return f
+        excess = peaks(layout, nodes, f)
+        if not len(at := np.flatnonzero(excess * self._diffuses)):
+            return f
+        term, order = derivatives(np.zeros(len(layout.points))), layout.order[nodes]
+        links = self._scheme.matrix(nodes, list(term._parts), np.zeros(len(nodes)))[order][:, order]
+        diagonal = np.broadcast_to(term._diagonal(), len(nodes))
+        f = f.copy()
+        f[at] += excess[at] * (volume_ratios(layout, nodes, links, diagonal, at) - 1)
+        return f
+
     def _degenerate(self, diffusion: Floats, where: Mask) -> list[Operator]:
         """In the cells' metric A = Σ λ w wᵀ. Positive rows take what they can of each λ."""
         if (rings := self._rings(where)) is None:
@@ -141,9 +157,7 @@ class PositiveOperators(WithBoundaryRows):
         )
         self._diffuses |= optimum.covered
         self._narrow = True
-        # Round cells lack rows only beside the boundary, where an O(1) error costs O(h²).
-        short = found.short[self._layout.aspect[found.short] > 1]
-        self._short[np.searchsorted(self._rows, short)] = True
+        self._short[np.searchsorted(self._rows, found.short)] = True
         self._short |= self._inside & ~optimum.covered
         return optimum
 
@@ -159,7 +173,8 @@ class PositiveOperators(WithBoundaryRows):
 
     def _pucci(self, alpha: Floats) -> Operator:
         if self.dim == 3:  # the middle eigenvalue has no weight
-            return lambda u: reduce(add, map(Term.__mul__, self.eigenvalues(u), (1.0, alpha)))
+            weights = np.ones(1), alpha
+            return lambda u: reduce(add, map(Term.__mul__, self.eigenvalues(u), weights))
         if (alpha == 1).all():
             return self.linear(np.eye(2))
         return self._pair(alpha, np.ones(1))
@@ -215,7 +230,7 @@ class PositiveOperators(WithBoundaryRows):
         self._lacking |= ~optimum.covered
         if self._layout.resolves_degenerate_determinants or not self._inside.any():
             return lambda u: optimum(u, -1)
-        self._short |= self._inside & (self._layout.aspect[self._rows] > 1)
+        self._short |= self._inside
         rings, margin = self._everywhere, min(0.5, 2 * scheme.band.radius / scheme.width)
         less = np.where(optimum.covered, (1 - margin) * self._least_nearby(f), f)
         wide, missing = (
@@ -281,7 +296,7 @@ class PositiveOperators(WithBoundaryRows):
         """The infinity Laplacian takes its ring for round. A mesh's stretched cells have none."""
         if self._layout.symmetric:
             return RingRows(self._scheme.paper, self._rows, self._inside)
-        self._short |= self._inside & (self._layout.aspect[self._rows] > 1)
+        self._short |= self._inside
         return self._everywhere
 
     def infinity_laplacian(self, u: Floats) -> Term:
