@@ -63,6 +63,17 @@ class Weights:
     rows: dict[Derivative, Rows]
     usable: Mask
 
+    def replaced(self, nodes: Ints, at: Ints, wider: "Weights") -> "Weights":
+        """These with other rows `at` some places. The derivatives still share their columns."""
+        rows, usable, everywhere = {}, self.usable.copy(), np.arange(len(nodes))
+        usable[at] = wider.usable
+        for d in self.rows:
+            rows[d] = stack_rows(
+                len(nodes), nodes, [(everywhere, self.rows[d]), (at, wider.rows[d])]
+            )
+            rows[d] = Rows(next(iter(rows.values())).columns, rows[d].weights)
+        return Weights(rows, usable)
+
     def reach(self, marked: Mask) -> Mask:
         """The rows that use a marked node."""
         distinct = {id(rows.columns): rows.columns for rows in self.rows.values()}

@@ -25,6 +25,8 @@ NODES_PER_STENCIL = {
 UNSTABLE = 1e5
 # A singular one can give smaller weights, but they err by more than this on linear functions.
 INEXACT = 1e-6
+# No moment's error counts for more than this, which keeps a fit to it well conditioned.
+WORST_HARM = 1e4
 
 
 def boundary_share(count: int) -> int:
@@ -36,10 +38,9 @@ def spline_weights(
     layout: Layout, v: Floats, seen: Ints, degree: int, wanted: list[Derivative]
 ) -> tuple[Floats, Mask]:
     """Weights for the vectors v, shape (wanted, rows, vectors); and the rows that are sound."""
-    powers = [p for p in product(range(degree + 1), repeat=layout.dim) if sum(p) <= degree]
     size = np.maximum(lengths(v).max(axis=1), 1e-300)[:, None]
     weights = layout.kernels.spline_weights(
-        v / size[..., None], seen, np.array(powers, np.intc), np.array(wanted, np.intc)
+        v / size[..., None], seen, _powers(layout.dim, degree), np.array(wanted, np.intc)
     )
     if ROUGHNESS in wanted:
         block = weights[wanted.index(ROUGHNESS)]
@@ -81,11 +82,47 @@ def _unwhitened(block: Floats, whiten: Floats, wanted: list[Derivative]) -> Floa
     return result
 
 
+def _powers(dim: int, degree: int) -> Ints:
+    return np.array(
+        [p for p in product(range(degree + 1), repeat=dim) if sum(p) <= degree], np.intc
+    )
+
+
+def _along_cells(block: Floats, v: Floats, seen: Ints, degree: int) -> Floats:
+    """The least change that stops derivatives across thin cells from picking up higher ones along
+    them, which are magnified by the square of the aspect."""
+    spectrum, axes = np.linalg.eigh(v.swapaxes(1, 2) @ v)
+    size = np.sqrt(np.maximum(spectrum, 1e-16 * spectrum[:, -1:]))
+    y = v @ axes / size[:, None]
+    y /= lengths(y).max(axis=1)[:, None, None]
+    powers, thin = _powers(v.shape[2], degree + 2), size / size[:, -1:]
+    table = (y[..., None] ** np.arange(degree + 3))[..., np.arange(v.shape[2]), powers].prod(axis=3)
+    table *= (np.arange(v.shape[1]) < seen[:, None])[..., None]
+    higher = powers.sum(axis=1) > degree
+    harm = (thin[:, None] ** powers).prod(axis=2) / thin[:, :1] ** 2
+    gram = table.swapaxes(1, 2) @ table
+    gram += np.eye(len(powers)) * (higher / np.clip(harm, 1e-3, WORST_HARM) ** 2)[:, None]
+    moments = np.einsum("dnk,nkp->npd", block, table) * higher[:, None]
+    return -np.einsum("nkp,npd->dnk", table, np.linalg.solve(gram, moments))
+
+
 def spline_rows(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
     # Degree p leaves an error of order p - 1 in the Hessian. At degree 4 it averages out to one
     # order more, at degree 2 it does not, and degree 5 is unstable next to the boundary.
     degree = max(order, 3)
     count = NODES_PER_STENCIL[layout.dim, degree]
+    first = _spline_rows(layout, nodes, degree, count, wanted)
+    # On cells that are a little stretched, the nearest nodes may lie on too few lines.
+    again = np.flatnonzero(~first.usable)
+    if not len(again):
+        return first
+    second = _spline_rows(layout, nodes[again], degree, 2 * count, wanted)
+    return first.replaced(nodes, again, second) if second.usable.any() else first
+
+
+def _spline_rows(
+    layout: Layout, nodes: Ints, degree: int, count: int, wanted: list[Derivative]
+) -> Weights:
     columns = np.empty((len(nodes), count - 1), np.intc)
     weights, usable = np.empty((len(wanted), *columns.shape)), np.empty(len(nodes), bool)
     # Boundary rows that lean on each other, across a finer spacing, are unstable.
@@ -97,7 +134,11 @@ def spline_rows(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative
         block, usable[lo:hi] = spline_weights(
             layout, v if whiten is None else v @ whiten, seen, degree, wanted
         )
-        block = block if whiten is None else _unwhitened(block, whiten, wanted)
+        if whiten is not None:
+            at = np.flatnonzero((layout.aspect[nodes[lo:hi]] > 1) & usable[lo:hi])
+            block = _unwhitened(block, whiten, wanted)
+            change = _along_cells(block[:, at], v[at], seen[at], degree)
+            block[:, at] += change * np.array([d != ROUGHNESS for d in wanted])[:, None, None]
         # The node's own weight is implied by the others.
         columns[lo:hi], weights[:, lo:hi] = found[:, 1:], block[..., 1:]
 
