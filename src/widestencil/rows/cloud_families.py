@@ -52,7 +52,7 @@ SHELLS = {
 DETERMINANT_SHELLS = {2: 3, 3: 1}
 # The price of a third moment, and of the multiple of the identity that a matrix with no row of its
 # own is given at the last attempt.
-CUBIC, ROUNDER = {2: 0.0, 3: 30.0}, 1e4
+CUBIC, ROUNDER = {2: 5.0, 3: 30.0}, 1e4
 
 
 class CloudFamilies(NamedTuple):
@@ -70,13 +70,15 @@ def cloud_families(
     shells = shells[: DETERMINANT_SHELLS[dim] if controls.determinant else count]
     # The determinant has no preferred metric, so stretched cells also get rows in their own.
     stretched = (layout.aspect[nodes] > 1) & controls.determinant
+    # In 2D, rows that are exact on cubics make the determinant no more accurate.
+    cubic = 0.0 if controls.determinant and dim == 2 else CUBIC[dim]
     found = CloudFamilies([], nodes[:0])
     for chosen, fans in (
         (nodes[~stretched], [(shells, False)]),
         (nodes[stretched], [(shells[:1], False), (shells, True)]),
     ):
         if len(chosen):
-            more = _build(layout, fluxes, chosen, fans)
+            more = _build(layout, fluxes, chosen, fans, cubic)
             found = CloudFamilies(
                 found.families + more.families, np.append(found.short, more.short)
             )
@@ -84,7 +86,11 @@ def cloud_families(
 
 
 def _build(
-    layout: Layout, fluxes: Fluxes | None, nodes: Ints, fans: list[tuple[tuple[Shell, ...], bool]]
+    layout: Layout,
+    fluxes: Fluxes | None,
+    nodes: Ints,
+    fans: list[tuple[tuple[Shell, ...], bool]],
+    cubic: float,
 ) -> CloudFamilies:
     dim = layout.dim
     rounder = Slack(np.eye(dim)[None], ROUNDER)
@@ -100,7 +106,7 @@ def _build(
         )
         metric = layout.metric(some)[:, None] if shaped else np.eye(dim)[None, None]
         targets = metric @ matrices @ metric.swapaxes(2, 3)
-        found = Solved(layout, fluxes, some, targets, CUBIC[dim], isotropic=not shaped)
+        found = Solved(layout, fluxes, some, targets, cubic, isotropic=not shaped)
         found.try_all([*map(Attempt, shell.counts[:-1]), Attempt(shell.counts[-1], rounder)])
         return found
 
