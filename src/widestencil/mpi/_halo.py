@@ -20,7 +20,7 @@ from . import _partition
 from ._cloud import Cloud, Nodes
 
 # In spacings: what the accurate, positive and Neumann stencils may reach.
-LEAST_REACH = {2: 9, 3: 6}
+LEAST_REACH = {2: 12, 3: 7}
 TRIES = 4
 
 
@@ -56,7 +56,7 @@ def build_part(cloud: Cloud, options: tuple[Any, ...], backend: str, workers: in
         layout = part.scheme.layout
         try:
             limit = needed[(np.cumsum(part.owned) - 1)[layout.order[layout.nodes]]]
-            short = bool((part.scheme.wide.outer > limit).any())
+            short = bool((part.scheme.reach() > limit).any())
         except ValueError as error:  # a node may lack only the halo to surround it
             if last or isinstance(error, TooLargeError):
                 raise

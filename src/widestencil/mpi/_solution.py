@@ -15,8 +15,8 @@ from ._cloud import Cloud
 class Solution:
     """The values at the nodes that this rank owns, in the order of ``cloud.points``.
 
-    `u`, `choices`, `residual`, `iterations`, `history`, `accurate_fraction` and `constant` mean
-    what they do in serial. The last five are the same on every rank.
+    `u` and `choices` mean what they do in serial. So do `residual`, `iterations`, `history`,
+    `constant` and the three fractions, which are the same on every rank.
     """
 
     def __init__(self, cloud: Cloud, local: serial.Solution) -> None:
@@ -26,6 +26,7 @@ class Solution:
         self.residual, self.history = local.residual, local.history
         self.iterations = local.iterations
         self.accurate_fraction, self.constant = local.accurate_fraction, local.constant
+        self.narrow_fraction, self.wide_fraction = local.narrow_fraction, local.wide_fraction
 
     def gather(self) -> Floats | None:
         """On rank 0, u at every node by number (NaN at a seam's copies); elsewhere None."""

@@ -1,6 +1,7 @@
 """The serial system, with its sums, ghost values and linear solves done by MPI and PETSc."""
 
 import logging
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._types import Floats
 from ..equations.conditions import Conditions
 from ..linalg.jacobian import Jacobian
 from ..linalg.linear import USEFUL, Budget, Solver
+from ..rows.fluxes import Fluxes
 from ..solvers.system import System
 from ._halo import Part
 from ._team import Team
@@ -42,6 +44,21 @@ class DistributedSystem(System):
         numbers[self.free] = first + np.arange(len(self.free))
         self.share(numbers)
         self.solver = PetscSolver(self, numbers.astype(PETSc.IntType))
+
+    @cached_property
+    def fluxes(self) -> Fluxes:
+        """Rows may use a halo node's flux. An array over a rank's own nodes lacks it."""
+        node, normal, a, g = self.conditions.faces
+        node = self.layout.find(node)
+        plain = np.bincount(node)[node] == 1
+        data = np.column_stack([a, g, normal])
+        for column in data.T:
+            known = np.full(len(self.unknown), np.nan)
+            known[node[plain]] = column[plain]
+            self.share(known)
+            column[plain] = known[node[plain]]
+        kept = ~np.isnan(data[:, 0])
+        return Fluxes(self.layout, node[kept], data[kept, 2:], data[kept, 0], data[kept, 1])
 
     def total(self, value: float) -> float:
         return float(self.team.meet(value).sum())

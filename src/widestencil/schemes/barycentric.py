@@ -52,8 +52,8 @@ class Barycentric(Scheme):
     ) -> Self:
         if not interior:
             raise ValueError(
-                f'the cloud has no interior nodes, which scheme="{cls.name}" needs; use the default scheme, '
-                "or a finer mesh"
+                f'the cloud has no interior nodes, which scheme="{cls.name}" needs; use the '
+                "default scheme, or a finer mesh"
             )
         width = half_width(layout.steps, layout.dim, interior)
         band = cls.choose_band(layout, width, radius, angle, kind)

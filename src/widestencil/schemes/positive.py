@@ -89,6 +89,9 @@ class Positive(Scheme):
         if self.layout.cloud._domain is None and self.layout.cloud._cells is None:
             _ = self.shaped.narrow
 
+    def reach(self) -> Floats:
+        return self.shaped.narrow.outer
+
     def restricted(self, rows: Ints) -> Self:
         shaped = self.shaped.restricted(rows)
         paper = shaped if self._paper is self.shaped else self._paper.restricted(rows)

@@ -73,6 +73,10 @@ class Scheme(ABC):
     def prepare(self) -> None:
         """Build what every equation will need, so that a bad cloud is reported at once."""
 
+    def reach(self) -> Floats:
+        """At each row, the length of the rings that every equation needs."""
+        return self.paper.wide.outer
+
     def check(self, u: Floats) -> None:
         """An equation of the user's own could pass anything on, and the kernels trust it."""
         if not isinstance(u, np.ndarray) or u.shape != (len(self.layout.points),):

@@ -157,7 +157,8 @@ class Stencils:
         count = rings.count[rings.ring_of]
         unmet = layout.names(layout.nodes[rings.unmet[rings.ring_of]])
         lines = {
-            "wide radii": f"{band.inner:.3g} to {band.outer:.3g} spacings (radius {band.radius:.3g}); "
+            "wide radii": f"{band.inner:.3g} to {band.outer:.3g} spacings "
+            f"(radius {band.radius:.3g}); "
             f"outer length {rings.outer.min():.3g} to {rings.outer.max():.3g}",
             "neighbours": f"{count.mean():.0f} on average, {count.max()} at most",
             "angular resolution": f"{np.median(gap):.3g} rad typical, {gap.max():.3g} at worst",
