@@ -77,7 +77,7 @@ class Triangulation(Family):
 
 @dataclass(frozen=True, eq=False)
 class Cone(Family):
-    """In 3D any rows are mixed. That picks the worst of their errors, so they are exact on cubics."""
+    """In 3D any rows are mixed. That picks their worst error, so they are exact on cubics."""
 
     matrices: Floats  # packed
 

@@ -157,4 +157,4 @@ class GridLayout(Layout):
         return Weights(joined, regular)
 
     def interpolate(self, u: Floats, x: Floats, order: int | None) -> Floats:
-        return lagrange(self.lattice, u, x, (order or 1) + 1)
+        return lagrange(self.lattice, u, x, (order or 2) + 1)

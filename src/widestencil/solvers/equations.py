@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class Piece(NamedTuple):
-    """F at some nodes, which are in order. It is zero where it is not `active`, if that is given."""
+    """F at some nodes, which are in order. It is zero where it is not `active`."""
 
     nodes: Ints
     term: Term

@@ -29,8 +29,8 @@ STEEPEST = 400
 # u is rough where its fourth differences exceed these shares of its second, there and on average.
 # Nothing smooths the errors of a degenerate equation, so it bears less.
 ROUGH, ROUGH_IF_DEGENERATE = (0.06, 0.12), (0.02, 0.02)
-# Where the schemes meet, at a distance ρ from a singularity, flux of order (h / ρ)² is lost. So ρ must
-# not shrink with h. It is this share of the cloud's half-width.
+# Where the schemes meet, at a distance ρ from a singularity, flux of order (h / ρ)² is lost. So ρ
+# must not shrink with h. It is this share of the cloud's half-width.
 PATCH = 0.25
 # In cells, about how far an accurate stencil reaches.
 REACH = 2
@@ -71,7 +71,7 @@ class Filter:
         return Equations(pieces, self.monotone.stiffness)
 
     def bending(self, u: Floats) -> tuple[Floats, Floats]:
-        """The size of u's second differences over one cell; and what the mean Hessian would give."""
+        """The size of u's second differences over one cell; and what the mean Hessian gives."""
         ops, square = self.accurate.ops, self.layout.cell_length**2
         hessian = (
             self.cell.swapaxes(1, 2)
@@ -88,8 +88,10 @@ class Filter:
         """Where u is not resolved: its fourth differences are not small beside its second."""
         roughness = abs(self.accurate.ops._derivatives(state.u, [ROUGHNESS])[ROUGHNESS])
         strict, bending = degenerate[self.system.unknown[self.layout.nodes]], self.bending(state.u)
-        limit = np.where(strict, np.dot(ROUGH_IF_DEGENERATE, bending), np.dot(ROUGH, bending))
-        limit += NOISE_GAIN * self.noise(state)
+        shares = np.where(strict[:, None], ROUGH_IF_DEGENERATE, ROUGH)
+        limit = (
+            shares[:, 0] * bending[0] + shares[:, 1] * bending[1] + NOISE_GAIN * self.noise(state)
+        )
         return self.accurate.spread(~(roughness <= limit))
 
     def judge(self, state: State) -> tuple[Mask, Floats]:
@@ -104,11 +106,11 @@ class Filter:
             bending[system.flux] = np.maximum(
                 bending[system.flux], bending[rows.columns].max(axis=1, initial=0)
             )
-        # As a share of the bending, a narrow row errs by o(1), an upwind one by as much as it leans,
-        # and a wide one by 1 for its interpolation and by R³ / L for its uneven arms.
+        # As a share of the bending, a narrow row errs by o(1), an upwind one by as much as it
+        # leans, and a wide one by 1 for its interpolation and by R³ / L for its uneven arms.
         wide = system.collect(monotone.pieces, Term._wide) > 0
         share = (
-            scheme.width**-0.5
+            scheme.width ** (-2 / 3)
             + self.lean(monotone)
             + wide * (1 + scheme.band.radius**3 / scheme.width)
         )
@@ -125,10 +127,8 @@ class Filter:
                     drift[piece.nodes, axis] += scale * system.scheme.apply(rows, x, piece.nodes)
         lean = np.ones(len(system.free))
         own = system.unknown[layout.nodes]
-        lean[own] = (
-            lengths(np.linalg.solve(self.cell, drift[layout.nodes, :, None])[..., 0])
-            / state.diagonal[own]
-        )
+        in_cells = np.linalg.solve(self.cell, drift[layout.nodes, :, None])[..., 0]
+        lean[own] = lengths(in_cells.astype(float)) / state.diagonal[own]
         return lean
 
     def anywhere(self, marked: Mask) -> bool:

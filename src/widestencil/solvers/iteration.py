@@ -75,7 +75,7 @@ def newton(
         if not np.isfinite(state.merit):
             return
         gain = min(1.0, state.merit / max(merit, 1e-300))
-        if gain < PROGRESS:
+        if gain < 1:
             negligible = damping * equations.stiffness <= LEAST_DAMPING
             damping = 0.0 if negligible else damping * min(gain, 1 / 2)
         yield state

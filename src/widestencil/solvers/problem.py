@@ -114,10 +114,10 @@ class Problem:
         step = system.newton_step(replace(state, defect=defect), 0.01)
         error = system.greatest(abs(step[0]).max(initial=0))[0] if step else np.inf
         if error > DOUBTFUL * state.unit * state.stiffness and doubtful.any():
+            nodes = name_nodes(system.layout.names(self.ops._rows[doubtful]))
             warn(
-                f"u may be wrong by about {error:.2g}: at {name_nodes(system.layout.names(self.ops._rows[doubtful]))} "
-                "the cells are too stretched or too uneven for a monotone stencil of this equation. "
-                "Use rounder cells there"
+                f"u may be wrong by about {error:.2g}: at {nodes} the cells are too stretched or "
+                "too uneven for a monotone stencil of this equation. Use rounder cells there"
             )
         return solution
 
@@ -153,16 +153,20 @@ def _refuse_incompatible(system: System, equations: Equations, state: State) -> 
     """The constant should be a discretisation error: small beside the terms that balance in F."""
     scheme, layout = system.scheme, system.layout
     at_rest = system.evaluate(equations, np.zeros_like(state.u))
-    # The source's size, with the flux where the equation's rows hold it; and for the rest of the
-    # flux, the size of F on a Hessian that would carry it.
-    size = system.mean(abs(at_rest.defect * at_rest.diagonal)[state.governed])
-    own, copied = system.unknown[layout.nodes], np.ones(len(system.free), bool)
-    copied[state.governed] = False
-    if system.total(copied.sum()) and system.total(len(own)):
-        arm = scheme.band.radius * layout.spacing
-        diffusion = 1 / system.mean(1 / (state.diagonal[own] * arm**2)) / 2
-        flux = system.mean(abs(system.flux_data()[2]) * copied[system.unknown[system.flux]])
+    source, own = abs(at_rest.defect * at_rest.diagonal), system.unknown[layout.nodes]
+    if system.total(len(own)):
+        # The source's size, and that of F on a Hessian that would carry the flux.
+        squares = np.zeros(len(system.unknown))
+        for piece in state.pieces:
+            for scale, rows in piece.term._parts:
+                v = layout.points[rows.columns] - layout.points[piece.nodes, None]
+                squares[piece.nodes] += scale * np.einsum("nk,nki,nki->n", rows.weights, v, v)
+        diffusion = system.mean(squares[layout.nodes]) / 4
+        flux = system.mean(abs(system.flux_data()[2]))
+        size = system.mean(source[own])
         size += diffusion * flux / (scheme.width * system.mean(layout.spacing))
+    else:
+        size = system.mean(source)
     share = min(0.5, 1.5 * scheme.band.radius / scheme.width + 1 / scheme.band.radius**2)
     rounding = system.mean(state.diagonal) * (state.floor + 10 * system.least_range)
     if abs(state.constant) > share * size + rounding:

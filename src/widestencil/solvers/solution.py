@@ -132,7 +132,8 @@ class Solution:
             f"Solution on a {self.cloud}" + ("" if self.time is None else f" at t = {self.time:g}"),
             f"  u from {np.nanmin(self.u):.6g} to {np.nanmax(self.u):.6g}",
             f"  residual {self.residual:.1e} after {self.iterations} iterations",
-            f"  narrow rows at {self.narrow_fraction:.1%} of the unknowns, wide at {self.wide_fraction:.1%}",
+            f"  narrow rows at {self.narrow_fraction:.1%} of the unknowns, "
+            f"wide at {self.wide_fraction:.1%}",
         ]
         if self._order:
             lines.append(f"  order {self._order} at {self.accurate_fraction:.1%} of the unknowns")

@@ -99,9 +99,9 @@ class System:
                 if len(stuck):
                     warn(
                         f"the domain is too thin at {name_nodes(self.layout.names(stuck))}: their "
-                        "Neumann or Robin conditions only copy each other, and the equation does not "
-                        "reach them. Refine it there, or use the default scheme if the equation is "
-                        "not degenerate"
+                        "Neumann or Robin conditions only copy each other, and the equation does "
+                        "not reach them. Refine it there, or use the default scheme if the "
+                        "equation is not degenerate"
                     )
 
     def monotone(self, ops: MonotoneOperators, operator: Operator) -> Equations:
@@ -118,7 +118,7 @@ class System:
 
         if not self.total(ops._narrow):
             return Equations(pieces, max(1.0, self.scheme.width / self.scheme.band.radius) ** 2)
-        # Along an insulated wall, a walk takes many steps across its cells for each one along them.
+        # At an insulated wall, a walk takes many steps across its cells for each one along them.
         across = max(1.0, self.mean(self.layout.aspect[self.flux] ** 2))
         return Equations(pieces, max(self.scheme.width**2, self.total(len(self.flux))) * across)
 
@@ -133,7 +133,7 @@ class System:
                 )
 
     def collect(self, pieces: list[Piece], of: Callable[[Term], Scale]) -> Floats:
-        """Something of each piece's term, in the order of the unknowns. It may be the term's own."""
+        """Something of each term, in the order of the unknowns. It may be the term's own array."""
         if len(pieces) == 1:
             return np.broadcast_to(of(pieces[0].term), len(self.free))
         values = np.zeros(len(self.free))
