@@ -115,6 +115,76 @@ PROBLEMS = {
 }
 
 
+def _shifted(function: Callable[[Array], Array], by: float) -> Callable[[Array], Array]:
+    return lambda x: function(x + by)
+
+
+# Froese and Oberman centre the exponential on the unit square.
+LITERATURE = {
+    "exponential": Problem(
+        ws.MongeAmpere(_shifted(exponential_determinant, -0.5)), _shifted(exponential, -0.5), 0.0
+    ),
+    "flat disc": Problem(
+        ws.MongeAmpere(lambda x: 1 - 0.4 / np.maximum(norm(x), 0.4)),
+        lambda x: np.maximum(norm(x) - 0.4, 0) ** 2 / 2,
+    ),
+}
+
+
+class Smooth(NamedTuple):
+    """u = ½ x·Qx + exp(k·x) / 2, where Q has the given eigenvalues on tilted axes; and the equation
+    that it solves, from the eigenvalues of its Hessian."""
+
+    spectrum: tuple[float, float, float]
+    equation: Callable[[Array], ws.Equation]
+
+    def derivatives(self, x: Array) -> tuple[Array, Array, Array]:
+        """u, its gradient, and the eigenvalues of its Hessian."""
+        dim = x.shape[1]
+        axes = np.linalg.qr(np.array([[3.0, -1, 1], [2, 3, -1], [1, 1, 4]])[:dim, :dim])[0]
+        q = axes * self.spectrum[:dim] @ axes.T
+        k = axes @ np.array([1.0, 0.1, 0.3])[:dim]
+        wave = np.exp(x @ k) / 2
+        hessian = q + wave[:, None, None] * np.outer(k, k)
+        value = np.einsum("ni,ij,nj->n", x, q, x) / 2 + wave
+        return value, x @ q + wave[:, None] * k, np.linalg.eigvalsh(hessian)
+
+
+SMOOTH = {
+    "poisson": Smooth((1, -2, 1), lambda e: ws.Poisson(e.sum(axis=1))),
+    "pucci": Smooth((1, -2, 0), lambda e: ws.Pucci(2, 2 * e[:, -1] + e[:, 0])),
+    "alpha 10": Smooth((1, -2, 0), lambda e: ws.Pucci(10, 10 * e[:, -1] + e[:, 0])),
+    "extremal": Smooth((1, -2, 1), lambda e: ws.PucciExtremal(1, 3, np.maximum(e, 3 * e).sum(1))),
+    "monge-ampere": Smooth((1, 1, 1.5), lambda e: ws.MongeAmpere(e.prod(axis=1))),
+    "condition 100": Smooth((100, 1, 10), lambda e: ws.MongeAmpere(e.prod(axis=1))),
+}
+
+
+def orders(problem: Smooth, kind: str, clouds: Sequence[ws.Cloud]) -> tuple[float, float]:
+    """The error on the last cloud and the order, with "dirichlet", "neumann", "mixed" or "robin"
+    conditions."""
+    errors = []
+    for cloud in clouds:
+        u, gradient, spectrum = problem.derivatives(cloud.points)
+        boundary = _conditions(kind, u, (gradient * cloud.normals).sum(axis=1))
+        found = ws.solve(problem.equation(spectrum), _halved(cloud), boundary).u
+        errors.append(abs(found - u + (kind == "neumann") * u.mean()).max())
+    return errors[-1], rate([len(c.interior) ** (-1 / c.dim) for c in clouds], errors)
+
+
+def _halved(cloud: ws.Cloud) -> ws.Cloud:
+    return cloud.with_groups({"left": lambda x: x[:, 0] < 0})
+
+
+def _conditions(kind: str, u: Array, flux: Array) -> Any:
+    return {
+        "dirichlet": u,
+        "neumann": ws.Neumann(flux),
+        "mixed": {"left": ws.Neumann(flux), "untagged": u},
+        "robin": ws.Robin(2, 0.5, 2 * u + 0.5 * flux),
+    }[kind]
+
+
 ROTATING = Problem(ws.Linear(rotating, f=applied(rotating)), wave)
 GRADIENTS = {
     "pucci": lambda x: (x + 2) / norm(x + 2)[:, None] ** 3,
@@ -122,18 +192,15 @@ GRADIENTS = {
 }
 
 
-def solve_with(kind: str, name: str, cloud: ws.Cloud, **options: Any) -> tuple[ws.Solution, float]:
+def solve_with(
+    kind: str, name: str, cloud: ws.Cloud, scheme: str | None = None, **options: Any
+) -> tuple[ws.Solution, float]:
     """A problem with "neumann", "mixed" or "robin" conditions, and its error."""
     equation, exact, _ = PROBLEMS[name]
     flux = (GRADIENTS[name](cloud.points) * cloud.normals).sum(axis=1)
     level = exact(cloud.points).mean() if kind == "neumann" else 0
-    boundary = {
-        "neumann": ws.Neumann(flux),
-        "mixed": {"left": ws.Neumann(flux), "untagged": exact},
-        "robin": ws.Robin(2, 0.5, 2 * exact(cloud.points) + 0.5 * flux),
-    }[kind]
-    halved = cloud.with_groups({"left": lambda x: x[:, 0] < 0})
-    solution = ws.solve(equation, halved, boundary, **options)
+    boundary = _conditions(kind, exact(cloud.points), flux)
+    solution = ws.solve(equation, ws.Stencils(_halved(cloud), scheme=scheme), boundary, **options)
     return solution, error(solution, lambda x: exact(x) - level)
 
 

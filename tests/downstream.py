@@ -20,11 +20,12 @@ class Mine(ws.Equation):
         f, drift = ops.sample(data, "f"), ops.first(ops.points)
         along, laplacian = ops.second([1, 1]), ops.linear(np.eye(ops.dim))
         curved, extremal = ops.monge_ampere(f), ops.extremal(1, 2, "min")
+        pucci = ops.pucci(3)
         ops.require(f >= 0, "f is negative", "make it positive")
 
         def residual(u: Array) -> ws.Term:
             diffusion = (along(u) + laplacian(u)).maximum(2 * ops.eigenvalues(u)[0])
-            diffusion += (curved(u) + extremal(u) + ops.infinity_laplacian(u)) / 9
+            diffusion += (curved(u) + extremal(u) + pucci(u) + ops.infinity_laplacian(u)) / 9
             decay = ops.value(u).apply(np.sinh, np.cosh)
             return diffusion + drift(u) + ops.gradient_norm(u, -1).minimum(0) / 2 - decay - f
 
@@ -66,6 +67,7 @@ assert_type(solution, ws.Solution)
 assert_type(solution([[0.5, 0.5]]), Array)
 assert_type(solution.gradient(), Array)
 assert_type(solution.residual + solution.accurate_fraction + solution.constant, float)
+assert_type(solution.narrow_fraction + solution.wide_fraction, float)
 solution.save("u.vtu")
 for ax in (solution.plot(), solution.plot_history(), filled.plot(), stencils.plot(10)):
     ax.set_title(f"{solution.iterations} steps")

@@ -1,26 +1,21 @@
-"""The filtered scheme and positive stencils."""
+"""The filtered scheme."""
 
 import numpy as np
 import pytest
-from clouds import off_diagonal
 from problems import (
     PROBLEMS,
-    ROTATING,
     Problem,
     ball,
     box,
     error,
     grid,
     inverse_distance,
-    jittered,
     norm,
     rate,
-    rotating,
 )
-from test_catalogue import MANUFACTURED, checkerboard
+from test_catalogue import MANUFACTURED
 
 import widestencil as ws
-from widestencil.rows.selling import selling
 from widestencil.solvers.filter import Filter
 
 QUIET = pytest.mark.filterwarnings("ignore:order=. holds at only")
@@ -48,7 +43,9 @@ def round_cloud(side, dim):
 @pytest.mark.parametrize(("order", "least"), [(2, 1.8), (4, 3.5)])
 @pytest.mark.parametrize("name", ["pucci", "monge-ampere"])
 @pytest.mark.parametrize("make", [round_cloud, grid], ids=["ball", "grid"])
-@pytest.mark.parametrize(("dim", "sides"), [(2, (20, 40, 80)), (3, (11, 24))])
+@pytest.mark.parametrize(
+    ("dim", "sides"), [(2, (20, 40, 80)), pytest.param(3, (11, 24), marks=pytest.mark.slow)]
+)
 def test_orders_on_smooth_problems(order, least, name, make, dim, sides):
     sides = (15, 28) if (dim, order) == (3, 2) else sides
     errors = [PROBLEMS[name].error(make(n, dim), order=order) for n in sides]
@@ -60,9 +57,10 @@ def test_orders_on_smooth_problems(order, least, name, make, dim, sides):
     "name", ["checkerboard", "degenerate", "bellman", "isaacs", "extremal max", "obstacle"]
 )
 def test_the_filter_serves_the_whole_catalogue(make, name):
-    stencils = ws.Stencils(make(33))
-    monotone = MANUFACTURED[name].error(stencils)
-    assert all(MANUFACTURED[name].error(stencils, order=order) < monotone / 3 for order in (2, 4))
+    problem, cloud = MANUFACTURED[name], make(33)
+    wide = ws.Stencils(cloud, scheme="barycentric")
+    limit = problem.error(wide) / 3
+    assert all(problem.error(on, order=k) < limit for on in (cloud, wide) for k in (2, 4))
 
 
 @pytest.mark.parametrize("make", [round_cloud, grid])
@@ -77,7 +75,7 @@ def test_the_filter_serves_a_smooth_infinity_laplacian(make):
 @QUIET
 @pytest.mark.parametrize("make", [box, grid])
 @pytest.mark.parametrize("name", ["envelope", "aronsson", "flat-bottom", "cap"])
-@pytest.mark.parametrize("side", [25, 70])
+@pytest.mark.parametrize("side", [25, pytest.param(70, marks=pytest.mark.slow)])
 def test_rough_problems_lose_nothing_and_satisfy_the_monotone_equation(make, name, side):
     problem = PROBLEMS[name]
     stencils = ws.Stencils(make(side, 2, problem.low))
@@ -117,57 +115,3 @@ def test_little_accuracy_is_warned_of():
     with pytest.warns(UserWarning, match="holds at only") as caught:
         solution = PROBLEMS["envelope"].solve(box(31), order=2)
     assert solution.accurate_fraction < 0.5 and caught[0].filename.endswith("problems.py")
-
-
-@pytest.mark.parametrize("make", [jittered, grid])
-def test_positive_stencils_are_second_order_for_a_rotating_matrix(make):
-    problem, errors = ROTATING, []
-    for side in (25, 50, 100):
-        stencils = ws.Stencils(make(side), scheme="positive")
-        assert off_diagonal(problem.equation.evaluate(0, stencils)[1]).min() >= 0
-        errors.append(problem.error(stencils))
-    assert rate([1 / 24, 1 / 49, 1 / 99], errors) >= 1.7
-    assert errors[-1] <= problem.error(stencils.cloud) / 10
-
-
-@pytest.mark.parametrize("cloud", [ball(400), grid(15), ball(900, 3), grid(8, 3)], ids=repr)
-def test_positive_stencils_are_exact_on_quadratics(cloud):
-    A, b = np.eye(cloud.dim) + 0.4, np.arange(cloud.dim) - 0.5
-    hessian = np.array([[2, -1, 0.5], [-1, -3, 1], [0.5, 1, 1]])[: cloud.dim, : cloud.dim]
-    u = ((cloud.points @ hessian) * cloud.points).sum(axis=1) / 2
-    value = ws.Linear(A, b).evaluate(u, ws.Stencils(cloud, scheme="positive"))[0]
-    exact = (A * hessian).sum() + cloud.points @ hessian @ b
-    np.testing.assert_allclose(value[cloud.interior], exact[cloud.interior], atol=1e-9)
-
-
-@pytest.mark.parametrize("dim", [2, 3])
-def test_selling_decomposes_the_matrix(dim):
-    factors = np.random.default_rng(0).normal(size=(200, dim, dim))
-    matrices = factors @ factors.transpose(0, 2, 1) + 0.02 * np.eye(dim)
-    weights, offsets, found = selling(matrices)
-    assert found.all() and weights.min() >= 0
-    np.testing.assert_allclose(
-        np.einsum("nk,nki,nkj->nij", weights, offsets, offsets), matrices, atol=1e-11
-    )
-
-
-@pytest.mark.parametrize("make", [box, grid])
-def test_positive_stencils_fall_back_where_the_matrix_is_degenerate(make):
-    cloud = make(21)
-    equation = ws.Linear(lambda x: np.where(x[:, :1, None] > 0, rotating(x, 1e9), checkerboard(x)))
-    u = norm(cloud.points) ** 2
-    positive, plain = (
-        equation.evaluate(u, ws.Stencils(cloud, scheme=s))[0] for s in ("positive", "barycentric")
-    )
-    right = cloud.points[:, 0] > 0
-    np.testing.assert_allclose(positive[right], plain[right], rtol=1e-12)
-    np.testing.assert_allclose(positive[np.setdiff1d(cloud.interior, np.flatnonzero(right))], 8)
-
-
-@pytest.mark.parametrize("name", ["bellman", "isaacs", "obstacle"])
-def test_positive_stencils_serve_max_min_and_obstacles(name):
-    cloud = box(41)
-    assert (
-        MANUFACTURED[name].error(ws.Stencils(cloud, scheme="positive"))
-        < MANUFACTURED[name].error(cloud) / 5
-    )

@@ -45,12 +45,39 @@ def test_derivatives_agree(cloud):
 @pytest.mark.parametrize(
     "make", [lambda: jittered(15), lambda: grid(15), lambda: jittered(6, 3), lambda: grid(6, 3)]
 )
-def test_operators_agree(equation, make):
-    cloud = make()
+def test_operators_agree_in_the_papers_scheme(equation, make):
+    assert_operators_agree(equation, make(), "barycentric")
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [ws.MongeAmpere(2), ws.MongeAmpere(0), ws.PucciExtremal(1, 3), ws.Pucci(0.2)],
+    ids=repr,
+)
+@pytest.mark.parametrize("cloud", [jittered(5), grid(11), jittered(4, 3), grid(6, 3)], ids=repr)
+def test_operators_agree(equation, cloud):
+    assert_operators_agree(equation, cloud, "positive")
+
+
+@pytest.mark.parametrize("equation", [ws.Linear(A=1, b=[1, 2]), ws.Pucci(2, 1)], ids=repr)
+def test_rows_with_fluxes_agree(equation):
+    lattice, cells = box_mesh(5)
+    points = (lattice + np.random.default_rng(0).uniform(-0.05, 0.05, lattice.shape)) * [1, 0.2]
+    fast, plain = (
+        ws.solve(equation, s, ws.Robin(1, 2, lambda x: np.exp(x[:, 0])), tol=1e-11).u
+        for s in both(ws.Cloud(points, cells=cells))
+    )
+    assert_close(fast, plain, 1e-8)
+
+
+def assert_operators_agree(equation, cloud, scheme):
     u = np.random.default_rng(4).random(len(cloud)) / 20 + (cloud.points**2).sum(axis=1)
-    (value, jacobian), (twin_value, twin_jacobian) = (equation.evaluate(u, s) for s in both(cloud))
+    (value, jacobian), (twin_value, twin_jacobian) = (
+        equation.evaluate(u, s) for s in both(cloud, scheme=scheme)
+    )
     assert_close(value, twin_value)
-    assert_close(jacobian, twin_jacobian, 1e-8)
+    # In 3D the best mixture is found to rounding in its value, and so to the root of that.
+    assert_close(jacobian, twin_jacobian, 1e-6 if (scheme, cloud.dim) == ("positive", 3) else 1e-8)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -105,7 +132,8 @@ def test_positive_weights_are_those_of_linprog(dim):
 
 @pytest.mark.parametrize(("dim", "order"), [(2, None), (2, 2), (2, 4), (3, None), (3, 2), (3, 4)])
 def test_solutions_agree(dim, order):
-    fast, plain = (PROBLEMS["pucci"].solve(s, order=order, tol=1e-11) for s in both(ball(600, dim)))
+    stencils = both(ball(600, dim), scheme="barycentric")
+    fast, plain = (PROBLEMS["pucci"].solve(s, order=order, tol=1e-11) for s in stencils)
     assert_close(fast.u, plain.u)
 
 
@@ -118,10 +146,11 @@ def test_rival_schemes_agree(scheme, cloud):
 
 
 @pytest.mark.parametrize("make", [grid, jittered])
-def test_results_do_not_depend_on_the_workers(make):
+@pytest.mark.parametrize("options", [{}, {"radius": 2}], ids=["default", "paper"])
+def test_results_do_not_depend_on_the_workers(make, options):
     cloud = make(270)
     first, second = (
-        PROBLEMS["pucci"].solve(ws.Stencils(cloud, radius=2, workers=n)) for n in (1, 3)
+        PROBLEMS["pucci"].solve(ws.Stencils(cloud, workers=n, **options)) for n in (1, 3)
     )
     np.testing.assert_array_equal(first.u, second.u)
     np.testing.assert_array_equal(first.history, second.history)
@@ -139,7 +168,8 @@ def test_vector_and_portable_kernels_give_the_same_bits():
 import hashlib, widestencil as ws
 for cloud in ws.Cloud.grid([(0, 1)] * 2, 40), ws.Cloud.fill(ws.Ball([0, 0], 1), 0.1):
     for order in None, 4:
-        u = ws.solve(ws.Pucci(2), cloud, lambda x: -1 / np.hypot(*(x + 2).T), order=order).u
+        on = ws.Stencils(cloud, scheme="positive" if order else "barycentric")
+        u = ws.solve(ws.Pucci(2), on, lambda x: -1 / np.hypot(*(x + 2).T), order=order).u
         print(hashlib.sha1(u).hexdigest())
 """
     assert python(code, WIDESTENCIL_PORTABLE="1") == python(code, WIDESTENCIL_PORTABLE="0")
@@ -149,7 +179,7 @@ def test_reference_works_without_the_extension_but_is_never_chosen():
     code = """
 sys.modules["widestencil._kernels"] = None
 import widestencil as ws
-cloud = ws.Cloud.fill(ws.Ball([0, 0], 1), 0.2)
+cloud = ws.Cloud.fill(ws.Ball([0, 0], 1), 0.4)
 solution = ws.solve(ws.Pucci(2), ws.Stencils(cloud, backend="reference"), lambda x: x[:, 0])
 assert abs(solution.u - cloud.points[:, 0]).max() < 1e-7
 try:

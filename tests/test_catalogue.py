@@ -29,7 +29,9 @@ def assert_falls(errors, factor=0.6):
 
 @CLOUD_AND_GRID
 @pytest.mark.parametrize("name", ["monge-ampere", "flat-bottom", "cap"])
-@pytest.mark.parametrize(("dim", "sides"), [(2, (17, 97)), (3, (8, 20))])
+@pytest.mark.parametrize(
+    ("dim", "sides"), [(2, (17, 97)), pytest.param(3, (8, 20), marks=pytest.mark.slow)]
+)
 def test_monge_ampere(make, name, dim, sides):
     solutions = [PROBLEMS[name].solve(make(n, dim, 0)) for n in sides]
     assert_falls([error(s, PROBLEMS[name].exact) for s in solutions], 0.8)

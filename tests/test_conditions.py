@@ -26,9 +26,9 @@ def ripple(x):
 @pytest.mark.parametrize("kind", ["neumann", "mixed", "robin"])
 @pytest.mark.parametrize("name", GRADIENTS)
 @pytest.mark.parametrize(("dim", "sizes"), [(2, (600, 2400, 9600)), (3, (1000, 3000, 9000))])
-def test_convergence_on_a_disc_and_a_ball(kind, name, dim, sizes):
+def test_the_papers_scheme_converges_on_a_disc_and_a_ball(kind, name, dim, sizes):
     clouds = [ball(n, dim) for n in sizes]
-    errors = [solve_with(kind, name, cloud)[1] for cloud in clouds]
+    errors = [solve_with(kind, name, cloud, scheme="barycentric")[1] for cloud in clouds]
     order = rate([len(cloud.interior) ** (-1 / dim) for cloud in clouds], errors)
     # Next to the boundary the truncation error is O(h / R) = O(h^(1/3)); see docs/method.md.
     assert order > 0.3

@@ -71,10 +71,6 @@ CASES = {
     "not both": lambda: ws.Stencils(GRID, radius=2, angular_resolution=1),
     "needs a Cloud.grid": lambda: ws.Stencils(ball(200), scheme="nearest"),
     "2D only": lambda: ws.Stencils(grid(5, 3), scheme="froese"),
-    "has no eigenvalues": lambda: ws.solve(ws.Pucci(2), ws.Stencils(GRID, scheme="positive"), 0),
-    'scheme="positive" has no': lambda: ws.solve(
-        ws.Pucci(2), ws.Stencils(GRID, scheme="positive"), 0, order=2
-    ),
     "has no infinity Laplacian": lambda: ws.InfinityLaplace().evaluate(
         0, ws.Stencils(GRID, scheme="froese")
     ),
@@ -190,9 +186,7 @@ def test_hostile_clouds_give_a_result_or_a_clear_error(seed):
     try:
         stencils = ws.Stencils(ws.Cloud(points, marked))
         solution = ws.solve(equation, stencils, g, max_iter=40)
-        ws.solve(
-            ws.Poisson(), ws.Stencils(stencils.cloud, scheme="positive"), g, order=2, max_iter=40
-        )
+        ws.solve(ws.Poisson(), stencils, g, order=2, max_iter=40)
     except (ValueError, ws.ConvergenceError) as error:
         assert type(error).__module__.split(".")[0] in ("builtins", "widestencil") and "; " in str(
             error

@@ -34,7 +34,9 @@ def test_the_experiments_run():
     "make", [lambda n: ball(n**3, 3), lambda n: grid(n, 3)], ids=["ball", "cube"]
 )
 def test_3d_problems_converge(name, make):
-    coarse, middle, fine = (PROBLEMS[name].error(make(n)) for n in (9, 17, 29))
+    coarse, middle, fine = (
+        PROBLEMS[name].error(ws.Stencils(make(n), scheme="barycentric")) for n in (9, 17, 29)
+    )
     assert fine < middle < coarse and fine < 0.6 * coarse
 
 

@@ -60,12 +60,13 @@ def test_scaling_and_shifting_change_nothing(name, kind):
         np.testing.assert_allclose(solve(**change), expected, rtol=0, atol=3e-8 * np.ptp(g))
 
 
-def test_rotating_and_renumbering_a_cloud_change_nothing():
+def test_rotating_and_renumbering_a_cloud_change_nothing_in_the_papers_scheme():
     cloud, turn = random_cloud(500), np.array([[0.8, -0.6], [0.6, 0.8]])
     g, order = inverse_distance(cloud.points), np.random.default_rng(7).permutation(len(cloud))
     moved = ws.Cloud(cloud.points[order] @ turn, np.isin(order, cloud.boundary))
-    expected = ws.solve(ws.Pucci(2), cloud, g).u[order]
-    np.testing.assert_allclose(ws.solve(ws.Pucci(2), moved, g[order]).u, expected, atol=1e-8)
+    first, second = (ws.Stencils(c, scheme="barycentric") for c in (cloud, moved))
+    expected = ws.solve(ws.Pucci(2), first, g).u[order]
+    np.testing.assert_allclose(ws.solve(ws.Pucci(2), second, g[order]).u, expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -145,7 +146,7 @@ class Saturating(ws.Equation):
 
 
 def test_the_default_succeeds_where_newton_cycles():
-    problem, cloud = MANUFACTURED["isaacs"], box(49)
+    problem, cloud = MANUFACTURED["isaacs"], ws.Stencils(box(49), scheme="barycentric")
     with pytest.raises(ws.ConvergenceError):
         problem.solve(cloud, method="newton", max_iter=60)
     assert problem.error(cloud, max_iter=60) < 0.01
@@ -189,7 +190,7 @@ def test_constant_solutions_are_found(value):
 
 def test_poisson_is_the_linear_system_of_the_second_derivatives():
     cloud = ball(800)
-    stencils, inside = ws.Stencils(cloud), cloud.interior
+    stencils, inside = ws.Stencils(cloud, scheme="barycentric"), cloud.interior
     matrix = (stencils.second([1, 0]) + stencils.second([0, 1]))[inside][:, inside]
     expected = spsolve(matrix.tocsc(), np.ones(len(inside)))
     for solver in (None, lambda a, b: spsolve(a.tocsc(), b)):
