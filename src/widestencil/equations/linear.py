@@ -36,8 +36,8 @@ class Linear(Equation):
             ops.require(skew <= tolerance, "A is not symmetric", "give (A + A.T) / 2")
         if self.b is not None:
             drift = ops.sample(self.b, "b", (ops.dim,))
-        derivatives = ops.linear(diffusion, drift)
-        f = ops._source(ops.sample(self.f, "f"), derivatives)
+        derivatives, f = ops.linear(diffusion, drift), ops.sample(self.f, "f")
+        derivatives = ops._carrying(f, derivatives, diffusion, drift)
         c = non_negative(ops, 0 if self.c is None else self.c, "c")
         if c.any():
             return lambda u: derivatives(u) - c * ops.value(u) - f

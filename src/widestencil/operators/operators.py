@@ -139,9 +139,11 @@ class Operators(ABC):
     @abstractmethod
     def _extremal(self, low: Floats, high: Floats, sign: int) -> Operator: ...
 
-    def _source(self, f: Floats, derivatives: Operator) -> Floats:
-        """The right-hand side of a linear equation, as these rows need it."""
-        return f
+    def _carrying(
+        self, f: Floats, derivatives: Operator, diffusion: Floats | None, drift: Floats | None
+    ) -> Operator:
+        """The derivatives of a linear equation, fit to carry its source f."""
+        return derivatives
 
     def _array(self, value: ArrayLike, name: str, shape: tuple[int, ...]) -> Floats:
         array = finite_array(value, name)

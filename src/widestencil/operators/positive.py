@@ -16,7 +16,7 @@ from ..rows.cloud_families import SHELLS
 from ..rows.directions import half_circle, icosahedral
 from ..rows.fluxes import Fluxes
 from ..rows.positive import PositiveRows, upwind_rows
-from ..rows.sources import peaks, volume_ratios
+from ..rows.sources import row_scales
 from ..schemes.barycentric import NEGLIGIBLE
 from ..schemes.positive import Positive
 from .boundary_rows import WithBoundaryRows
@@ -97,19 +97,19 @@ class PositiveOperators(WithBoundaryRows):
             drift = drift * ~found.centred[:, None] if drift.any() else drift
         return self._sum(operators + self._upwind(drift))
 
-    def _source(self, f: Floats, derivatives: Operator) -> Floats:
+    def _carrying(
+        self, f: Floats, derivatives: Operator, diffusion: Floats | None, drift: Floats | None
+    ) -> Operator:
         layout, nodes = self._layout, self._rows
-        if layout.cloud._cells is None or len(f) == 1 or not self._narrow:
-            return f
-        excess = peaks(layout, nodes, f)
-        if not len(at := np.flatnonzero(excess * self._diffuses)):
-            return f
-        term, order = derivatives(np.zeros(len(layout.points))), layout.order[nodes]
-        links = self._scheme.matrix(nodes, list(term._parts), np.zeros(len(nodes)))[order][:, order]
-        diagonal = np.broadcast_to(term._diagonal(), len(nodes))
-        f = f.copy()
-        f[at] += excess[at] * (volume_ratios(layout, nodes, links, diagonal, at) - 1)
-        return f
+        if diffusion is None:
+            return derivatives
+
+        def rows_for(matrix: Floats) -> tuple[Rows, Floats | None]:
+            found = self._scheme.linear(self._fluxes, nodes, matrix[None], np.zeros((1, self.dim)))
+            return found.rows, Active.of(found.rows, found.flux, self._fluxes).decay
+
+        scale = row_scales(layout, nodes, f, diffusion, drift, rows_for)
+        return derivatives if scale is None else lambda u: derivatives(u) * scale
 
     def _degenerate(self, diffusion: Floats, where: Mask) -> list[Operator]:
         """In the cells' metric A = Σ λ w wᵀ. Positive rows take what they can of each λ."""
@@ -230,7 +230,8 @@ class PositiveOperators(WithBoundaryRows):
         self._lacking |= ~optimum.covered
         if self._layout.resolves_degenerate_determinants or not self._inside.any():
             return lambda u: optimum(u, -1)
-        self._short |= self._inside
+        # A lattice's own vectors serve cells of any shape.
+        self._short |= self._inside & (not self._layout.symmetric)
         rings, margin = self._everywhere, min(0.5, 2 * scheme.band.radius / scheme.width)
         less = np.where(optimum.covered, (1 - margin) * self._least_nearby(f), f)
         wide, missing = (
