@@ -42,7 +42,7 @@ class Neighbours:
         take the places of all but the first `on_boundary` of them, as far as there are any.
         """
         found, seen = self._in_sight(self.tree, x, origins, count)
-        if on_boundary is None:
+        if on_boundary is None or not len(self.interior):
             return found, seen
         places = np.arange(count)
         marked = self.boundary[found] & (places < seen[:, None])

@@ -7,11 +7,14 @@ from .._types import Floats, Mask
 from ..operators.accurate import AccurateOperators
 from ..operators.operators import Operator
 from ..operators.terms import Term
+from ..rows.splines import NODES_PER_STENCIL
 from .equations import Piece
 from .system import System
 
 # A matrix is degenerate if its second eigenvalue is below this share of the first.
 DEGENERATE = 0.02
+# Walls are back to back if the cosine between their normals is below this.
+OPPOSED = -0.8
 
 
 class AccurateEquations:
@@ -19,6 +22,22 @@ class AccurateEquations:
         self.system, self.ops, self.interior, layout = system, ops, interior, system.layout
         self.at_boundary = layout.accurate_weights(system.flux, ops._order, gradient_of(layout.dim))
         self.usable = self.spread(ops._weights.usable, self.at_boundary.usable)
+        if not layout.symmetric:
+            self.usable &= ~self.reach(self.spread(np.zeros(len(layout.nodes), bool), self._thin()))
+
+    def _thin(self) -> Mask:
+        """The Neumann and Robin nodes that have another wall behind them. Too few layers of nodes
+        lie between for a spline, and its error in the flux would be divided by the thickness."""
+        layout, nodes = self.system.layout, self.system.flux
+        normals = layout.cloud.normals[layout.order]
+        count = NODES_PER_STENCIL[layout.dim, max(self.ops._order, 3)]
+
+        def task(lo: int, hi: int) -> Mask:
+            found, _, v = layout.around(nodes[lo:hi], count)
+            own = normals[nodes[lo:hi], :, None]
+            return ((normals[found] @ own < OPPOSED) & (v @ own < 0)).any(axis=(1, 2))
+
+        return np.concatenate([np.zeros(0, bool), *layout.searching(task, len(nodes), 10 * count)])
 
     def spread(self, interior: Mask, boundary: Mask | bool = False) -> Mask:
         """Marks on the two sets of rows, in the order of the unknowns."""

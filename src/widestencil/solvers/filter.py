@@ -158,7 +158,12 @@ class Filter:
 
     def solve(self, monotone: State) -> Filtered:
         """From the monotone solution, which is also what is left if no accurate one is found."""
-        system, accurate = self.system, self.usable
+        system, already = self.system, np.zeros(len(self.usable), bool)
+        if self.accurate.ops._order == 2:
+            # Where the monotone equation holds the flux, it is second-order and more robust.
+            already[monotone.governed] = True
+            already &= (self.layout.boundary[system.free] > 0) & self.usable
+        accurate = self.usable & ~already
         for round_ in range(ROUNDS):
             if not system.total(accurate.sum()) or not self.monitor.going:
                 break
@@ -169,7 +174,7 @@ class Filter:
             if converged:
                 troubled, width = self.judge(state)
                 if not self.anywhere(troubled & accurate | rough):
-                    return Filtered(state, accurate, width)
+                    return Filtered(state, accurate | already, width)
             else:
                 troubled = abs(state.defect) > UNCONVERGED * state.largest
             if self.anywhere(rough):
