@@ -3,18 +3,10 @@
 from itertools import permutations
 
 import numpy as np
-from problems import ball, bare, grid, norm
+from problems import ball, bare, grid, norm, random_cloud
 
 import widestencil as ws
 from widestencil.geometry.export import CORNERS
-
-
-def random_cloud(nodes, dim=2, seed=0):
-    """Uniformly random points in a box, whose faces carry a lattice."""
-    shell = grid(round(nodes ** (1 / dim)), dim)
-    inside = np.random.default_rng(seed).uniform(-1, 1, (nodes, dim))
-    points = np.vstack([shell.points[shell.boundary], inside])
-    return ws.Cloud(points, np.arange(len(shell.boundary)))
 
 
 def graded(dim=2):

@@ -6,8 +6,8 @@ import sys
 
 import numpy as np
 import pytest
-from clouds import box_mesh, random_cloud
-from problems import PROBLEMS, ball, grid, jittered
+from clouds import box_mesh
+from problems import PROBLEMS, ball, grid, jittered, random_cloud
 
 import widestencil as ws
 from widestencil import _kernels, _reference

@@ -47,9 +47,8 @@ def test_smooth_solutions_are_within_three_times_the_elements_error(elements, na
 @pytest.mark.parametrize("kind", ["kinks", "point source"])
 @pytest.mark.parametrize("name", NAMES)
 def test_the_gap_to_the_elements_falls_on_rough_data(elements, name, kind):
-    size, solid = elements.sizes(name)[0], name in elements.SOLID
     coarse, fine = (
         np.mean([elements.gap(elements.mesh(name, h, seed), kind) for seed in range(2)])
-        for h in (size, size / (2.5 if solid or name == "graded" else 10))
+        for h in elements.sizes(name)[::2]
     )
     assert fine < 0.6 * coarse and fine < 0.03

@@ -2,8 +2,19 @@
 
 import numpy as np
 import pytest
-from clouds import box_mesh, random_cloud
-from problems import PROBLEMS, Problem, ball, bare, error, exponential, grid, inverse_distance, norm
+from clouds import box_mesh
+from problems import (
+    PROBLEMS,
+    Problem,
+    ball,
+    bare,
+    error,
+    exponential,
+    grid,
+    inverse_distance,
+    norm,
+    random_cloud,
+)
 from scipy.spatial import KDTree
 
 import widestencil as ws

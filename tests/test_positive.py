@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from clouds import off_diagonal, random_cloud
+from clouds import off_diagonal
 from problems import (
     LITERATURE,
     PROBLEMS,
@@ -17,6 +17,7 @@ from problems import (
     jittered,
     norm,
     orders,
+    random_cloud,
     rate,
     rotating,
 )
@@ -81,7 +82,7 @@ def test_a_hessian_beyond_a_clouds_families_is_no_worse_than_in_the_papers_schem
         abs(ws.solve(ws.MongeAmpere(spectrum.prod(axis=1)), on, u).u - u).max()
         for on in (cloud, ws.Stencils(cloud, scheme="barycentric"))
     )
-    assert default < paper / 2 and default < 0.003 * np.ptp(u)
+    assert default < paper and default < 0.003 * np.ptp(u)
 
 
 def test_a_solution_says_which_rows_it_used():

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from clouds import random_cloud
 from peers import qhull_envelope
 from problems import (
     PROBLEMS,
@@ -15,6 +14,7 @@ from problems import (
     inverse_distance,
     jittered,
     norm,
+    random_cloud,
 )
 from scipy.sparse.linalg import spsolve
 from test_catalogue import MANUFACTURED

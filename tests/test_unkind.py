@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from clouds import box_mesh
-from problems import box, error, grid, norm
+from problems import box, error, grid, jittered, norm
 from scipy.spatial import Delaunay
 
 import widestencil as ws
@@ -44,6 +44,16 @@ def test_a_point_source_on_an_uneven_mesh_has_the_strength_of_its_cells(seed):
     area = abs(np.linalg.det(around[:, 1:] - around[:, :1])).sum() / 6
     f = -1.0 * (np.arange(len(x)) == centre) / area
     assert green_error(ws.solve(ws.Poisson(f), ws.Cloud(x, cells=cells), 0)) < 0.03 * 0.27
+
+
+def test_a_peak_that_other_terms_balance_stays_balanced():
+    points = jittered(21).points
+    mesh, spike = ws.Cloud(points, cells=Delaunay(points).simplices), 1e3 * (np.arange(441) == 220)
+    decay = ws.solve(ws.Linear(A=1, c=spike, f=-300 * spike), mesh, 300)
+    drift = ws.solve(ws.Linear(A=1, b=np.outer(spike, [1, 0]), f=spike), mesh, points[:, 0])
+    np.testing.assert_allclose(decay.u, 300)
+    np.testing.assert_allclose(drift.u, points[:, 0], atol=1e-7)
+    assert 0.99 < ws.solve(ws.Linear(A=1e-6, c=1e3, f=-spike), mesh, 0).u.max() <= 1
 
 
 def test_no_stencil_steps_over_a_pinned_line():
@@ -87,6 +97,19 @@ def test_the_unit_of_an_axis_changes_nothing_on_a_grid(name, scale):
         data = None if name == "envelope" else bowl(cloud.points / ends)
         found.append(ws.solve(in_units(name, ends), cloud, data, tol=1e-10).u)
     np.testing.assert_allclose(*found, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["correlated", "monge-ampere"])
+@pytest.mark.parametrize("scale", [(1, 0.1), (1e3, 1), (1, 1e-4)])
+def test_nor_does_it_change_neumann_conditions(name, scale):
+    found = []
+    for ends in (np.ones(2), np.array(scale, float)):
+        cloud = ws.Cloud.grid([(0, end) for end in ends], 13)
+        u = bowl(cloud.points / ends)
+        sides = {"xmax": ws.Neumann(u / ends[0]), "ymax": ws.Neumann(u / ends[1])}
+        sides |= {"xmin": u, "ymin": ws.Neumann(0)}
+        found.append(ws.solve(in_units(name, ends), cloud, sides, tol=1e-10).u)
+    np.testing.assert_allclose(*found, atol=1e-4)
 
 
 @pytest.mark.parametrize("waves", [1, 4])
@@ -146,6 +169,32 @@ def test_the_filter_holds_on_stretched_quadrilaterals(shape, order, limit):
     mesh = ws.Cloud(points, cells=quads(np.arange(len(points)).reshape(shape)))
     found = ws.solve(ws.Poisson(lambda x: 2.5 * exact(x)), mesh, exact, order=order)
     assert found.accurate_fraction == 1 and error(found, exact) < limit
+
+
+def test_order_2_keeps_the_defaults_accuracy_beside_graded_neumann_walls():
+    points, cells = box_mesh(41)
+    points[:, 1] = np.expm1(3.45 * (points[:, 1] + 1)) / np.expm1(6.9)
+    mesh = ws.Cloud(points, cells=cells).with_groups({"end": lambda x: x[:, 0] == -1})
+    u = np.exp(points @ [1.3, 0.7])
+    sides = {"end": u, "untagged": ws.Neumann(u * (mesh.normals @ [1.3, 0.7]))}
+    plain, second = (ws.solve(ws.Poisson(2.18 * u), mesh, sides, order=k).u for k in (None, 2))
+    assert abs(second - u).max() < 3 * abs(plain - u).max() < 0.1
+
+
+@QUIET
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("layers", [2, 3])
+def test_the_filter_does_no_harm_on_a_thin_curved_wall(layers, order):
+    z = np.outer(np.linspace(0.9, 1, layers), np.exp(2j * np.pi * np.arange(100) / 100))
+    index = np.arange(z.size).reshape(z.shape)
+    points = np.column_stack([z.real.ravel(), z.imag.ravel()])
+    ring = ws.Cloud(points, cells=quads(np.column_stack([index, index[:, 0]])))
+    u = np.exp(points[:, 0])
+    problem = ws.Linear(A=1, c=1), ring, ws.Neumann(u * ring.normals[:, 0])
+    plain, filtered = ws.solve(*problem), ws.solve(*problem, order=order)
+    assert abs(filtered.u - u).max() <= 1.5 * abs(plain.u - u).max() < 0.01
+    assert plain([0.95, 0.01]) == pytest.approx(np.exp(0.95), abs=0.01)
+    assert np.isfinite(plain.gradient()).all()
 
 
 def test_refining_a_convected_profile_keeps_the_accurate_scheme():

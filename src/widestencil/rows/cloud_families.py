@@ -14,7 +14,7 @@ from ..neighbours.layout import Layout
 from .directions import icosahedral, primitive_vectors
 from .fluxes import Fluxes
 from .linear_programmes import Attempt, Slack, Solved
-from .positive import NEIGHBOURS
+from .positive import CUBIC, NEIGHBOURS
 
 
 class Shell(NamedTuple):
@@ -23,25 +23,26 @@ class Shell(NamedTuple):
     matrices: Floats
     ratio: float
     counts: tuple[int, ...]  # the neighbours at each attempt
+    cubic: float  # the price of a third moment
 
 
-def _polygon(sides: int, radius: float, counts: tuple[int, ...]) -> Shell:
+def _polygon(sides: int, radius: float, counts: tuple[int, ...], cubic: float) -> Shell:
     turn = 2 * np.pi * np.arange(sides) / sides
     x, y, inner = radius * np.cos(turn), radius * np.sin(turn), radius * np.cos(np.pi / sides)
-    return Shell(np.array([[1 + x, y], [y, 1 - x]]).T / 2, (1 + inner) / (1 - inner), counts)
+    return Shell(np.array([[1 + x, y], [y, 1 - x]]).T / 2, (1 + inner) / (1 - inner), counts, cubic)
 
 
 def _needles(vectors: Floats, girth: float, ratio: float, counts: tuple[int, ...]) -> Shell:
     matrices = unit(vectors)[:, :, None] * unit(vectors)[:, None] + girth * np.eye(3)
-    return Shell(matrices / (1 + 3 * girth), ratio, counts)
+    return Shell(matrices / (1 + 3 * girth), ratio, counts, 30.0)
 
 
 # The identity goes with the first shell. In 3D the ratios were found by trying random rotations.
 SHELLS = {
     2: (
-        _polygon(6, 0.55, NEIGHBOURS[2]),
-        _polygon(12, 0.85, (44, 160)),
-        _polygon(24, 0.96, (130, 320)),
+        _polygon(6, 0.55, NEIGHBOURS[2], CUBIC),
+        _polygon(12, 0.85, (44, 160), CUBIC),
+        _polygon(24, 0.96, (130, 320), 0.0),
     ),
     3: (
         _needles(icosahedral(), 0.1, 3.2, (120, 400)),
@@ -50,9 +51,11 @@ SHELLS = {
 }
 # The shells for the determinant. Barycentric rows serve the matrices beyond them.
 DETERMINANT_SHELLS = {2: 3, 3: 1}
-# The price of a third moment, and of the multiple of the identity that a matrix with no row of its
-# own is given at the last attempt.
-CUBIC, ROUNDER = {2: 5.0, 3: 30.0}, 1e4
+# The price of the multiple of the identity that a matrix with no row is given at the last attempt.
+ROUNDER = 1e4
+# Beyond this ratio of a grid's steps, rounding would blur matrices of trace 1. The determinant's
+# are then given that trace in index space, which leaves its solutions as they are.
+UNLIKE = 30
 
 
 class CloudFamilies(NamedTuple):
@@ -70,15 +73,14 @@ def cloud_families(
     shells = shells[: DETERMINANT_SHELLS[dim] if controls.determinant else count]
     # The determinant has no preferred metric, so stretched cells also get rows in their own.
     stretched = (layout.aspect[nodes] > 1) & controls.determinant
-    # In 2D, rows that are exact on cubics make the determinant no more accurate.
-    cubic = 0.0 if controls.determinant and dim == 2 else CUBIC[dim]
+    plain = [] if layout.symmetric else [(shells[:1], False)]
     found = CloudFamilies([], nodes[:0])
     for chosen, fans in (
         (nodes[~stretched], [(shells, False)]),
-        (nodes[stretched], [(shells[:1], False), (shells, True)]),
+        (nodes[stretched], [*plain, (shells, True)]),
     ):
         if len(chosen):
-            more = _build(layout, fluxes, chosen, fans, cubic)
+            more = _build(layout, fluxes, chosen, fans)
             found = CloudFamilies(
                 found.families + more.families, np.append(found.short, more.short)
             )
@@ -90,10 +92,8 @@ def _build(
     fluxes: Fluxes | None,
     nodes: Ints,
     fans: list[tuple[tuple[Shell, ...], bool]],
-    cubic: float,
 ) -> CloudFamilies:
     dim = layout.dim
-    rounder = Slack(np.eye(dim)[None], ROUNDER)
     triangles, first = [], 0
     for shells, _ in fans:
         triangles.append(first + _fan(len(shells)))
@@ -106,7 +106,10 @@ def _build(
         )
         metric = layout.metric(some)[:, None] if shaped else np.eye(dim)[None, None]
         targets = metric @ matrices @ metric.swapaxes(2, 3)
-        found = Solved(layout, fluxes, some, targets, cubic, isotropic=not shaped)
+        found = Solved(layout, fluxes, some, targets, shell.cubic, isotropic=not shaped)
+        # Only a grid has one metric for all its nodes.
+        identity = (metric @ metric.swapaxes(2, 3))[0] if layout.symmetric else np.eye(dim)[None]
+        rounder = Slack(identity, ROUNDER)
         found.try_all([*map(Attempt, shell.counts[:-1]), Attempt(shell.counts[-1], rounder)])
         return found
 
@@ -120,6 +123,11 @@ def _build(
         short = np.zeros(len(some), bool)
         for part in solved:
             short |= ~part.solved.all(axis=1) | (part.matrices != part.targets).any(axis=(1, 2, 3))
+        if fans[-1][1] and layout.symmetric and layout.aspect[0] > UNLIKE:
+            metric = layout.metric(some)[0]
+            whiten = np.linalg.inv(metric) * np.linalg.det(metric) ** (1 / dim)
+            for part in solved:
+                part.matrices = whiten @ part.matrices @ whiten
         return _join(solved, np.concatenate(triangles)), some[short]
 
     layout.prepare_near()
@@ -155,7 +163,10 @@ def _join(parts: list[Solved], triangles: Ints) -> Family | None:
     """Each row is scaled to trace 1, and one that was not found is a copy of the identity's."""
     nodes, size = parts[0].nodes, max(len(part.matrices) for part in parts)
     solved = np.hstack([part.solved for part in parts])
-    columns, weights = np.hstack([p.columns for p in parts]), np.hstack([p.weights for p in parts])
+    width = max(part.columns.shape[2] for part in parts)
+    padding = [((0, 0), (0, 0), (0, width - part.columns.shape[2])) for part in parts]
+    columns = np.hstack([np.pad(p.columns, pad, "edge") for p, pad in zip(parts, padding)])
+    weights = np.hstack([np.pad(p.weights, pad) for p, pad in zip(parts, padding)])
     matrices = np.hstack(
         [np.broadcast_to(p.matrices, (size, *p.matrices.shape[1:])) for p in parts]
     )

@@ -59,7 +59,7 @@ class Fluxes:
         layout = self.layout
         near = Candidates(nodes, *layout.near(nodes, SEARCHED[layout.dim], False))
         near = near.keep(layout.boundary[near.found] > 0)
-        row, v = near.rows(), near.vectors(layout)
+        row, v = near.rows(), near.vectors(layout) / layout.steps
         own, other = (layout.cloud.normals[layout.order[n]] for n in (nodes[row], near.found))
         turn = np.arccos(np.clip(np.einsum("ni,ni->n", own, other), -1, 1))
         through = abs(np.einsum("ni,ni->n", other, v)) < THROUGH * lengths(v)
@@ -96,9 +96,11 @@ class Fluxes:
         third = (normal + a * v / 3)[:, :, None, None] * v[:, None, :, None] * v[:, None, None]
         third = (third + third.swapaxes(1, 2) + third.swapaxes(1, 3)) / 6
         # Like a neighbour, a distant flux pays for its fourth moment, here 4 y³ over its size.
-        squares = lengths(near.vectors(self.layout)) ** 2
+        squares = lengths(near.vectors(self.layout) / self.layout.steps) ** 2
         spread = np.bincount(near.rows(), squares, len(near.nodes))[row] / self.layout.dim
-        y = lengths(v) * np.sqrt(np.diff(near.start)[row] / np.maximum(spread, 1e-300))
+        y = lengths(v / self.layout.steps) * np.sqrt(
+            np.diff(near.start)[row] / np.maximum(spread, 1e-300)
+        )
         price = price + 4 * y**3 / np.sqrt(1 + 4 * y**2)
         return Columns(row, face, normal + a * v, second, third, price)
 

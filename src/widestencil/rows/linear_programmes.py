@@ -58,10 +58,12 @@ class Solved:
         """Solve what is unsolved at some rows. `drift` has one entry for each of them, or one."""
         inside = self.layout.boundary[self.nodes[rows]] == 0
         # Across a thin wall u is as smooth as along it, so errors there count in plain lengths.
+        # A grid's axes may have unlike units.
+        plain = not self.layout.symmetric
         for chosen, at_wall, round_ in (
             (inside, False, False),
-            (~inside | self._beside_flux(rows), True, True),
-            (~inside, True, False),
+            (~inside | self._beside_flux(rows), True, plain),
+            (~inside & plain, True, False),
         ):
             chosen = chosen & ~self.solved[rows].all(axis=1)
             if chosen.any():
