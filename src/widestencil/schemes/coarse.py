@@ -50,7 +50,7 @@ class Coarse:
         coefficients = np.empty((len(POWERS), len(coarse.nodes)))
 
         def task(lo: int, hi: int) -> None:
-            found, _, v = coarse.around(coarse.nodes[lo:hi], FITTED)
+            found, _, v = coarse.around(coarse.nodes[lo:hi], FITTED, FITTED // 3)
             size = coarse.spacing[lo:hi, None]
             basis = np.stack(_monomials(v[..., 0] / size, v[..., 1] / size), axis=1)
             # The ridge is for nodes whose neighbours lie on one conic.
