@@ -22,9 +22,12 @@ def family_values(const int[::1] nodes, const int[:, :, ::1] offsets,
 def mix_rows(const int[::1] nodes, const int[:, :, ::1] offsets, const double[:, :, ::1] weights,
              const int[:, ::1] which, const double[:, ::1] share, const int[::1] places,
              int[:, ::1] columns, double[:, ::1] mixed):
-    cdef Py_ssize_t i, s, j, at, own, row, used
+    cdef Py_ssize_t i, s, j, at, own, row, used, slot
     cdef int column
     cdef double weight
+    # A hash table of the places of one row's columns. It is never full.
+    cdef Py_ssize_t mask = (8 << int(columns.shape[1]).bit_length()) - 1
+    cdef Py_ssize_t[::1] owner = np.full(mask + 1, -1, np.intp), place = np.zeros(mask + 1, np.intp)
     with nogil:
         for i in range(nodes.shape[0]):
             own, row, used = i * (offsets.shape[0] > 1), places[i], 0
@@ -35,10 +38,13 @@ def mix_rows(const int[::1] nodes, const int[:, :, ::1] offsets, const double[:,
                 for j in range(offsets.shape[2] if share[i, s] > 0 else 0):
                     column = nodes[i] + offsets[own, which[i, s], j]
                     weight = share[i, s] * weights[own, which[i, s], j]
-                    at = 0
-                    while at < used and columns[row, at] != column:
-                        at += 1
-                    if weight > 0:
-                        columns[row, at] = column
-                        mixed[row, at] += weight
-                        used += at == used
+                    if not weight > 0:
+                        continue
+                    slot = column & mask
+                    while (owner[slot] == i) & (columns[row, place[slot]] != column):
+                        slot = (slot + 1) & mask
+                    at = place[slot] if owner[slot] == i else used
+                    owner[slot], place[slot] = i, at
+                    columns[row, at] = column
+                    mixed[row, at] += weight
+                    used += at == used

@@ -2,6 +2,7 @@
 cimport cython
 from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -42,8 +43,8 @@ cdef class Table:
         self.powers = monomials(self.dim, self.cubic > 0)
         self.rows, self.exact_rows = self.powers.shape[0], self.dim * (self.dim + 3) // 2
         room = (np.diff(given.start) + np.diff(given.extra)).max(initial=0)
-        room += 2 * MOST + self.matrices
-        self.table, self.original = np.empty((2, (self.rows + 1) * room))
+        room += 2 * MOST + self.matrices + 3
+        self.table, self.original = np.zeros((2, (self.rows + 1) * room))
         self.scale = np.empty(room)
 
     cdef inline void vector(self, Py_ssize_t i, int j, double* v) noexcept nogil:
@@ -152,7 +153,7 @@ cdef class Table:
         self.near = <int>(self.start[i + 1] - self.start[i])
         self.real = self.near + <int>(self.extra[i + 1] - self.extra[i])
         self.columns = self.real + 2 * third
-        self.width = self.columns + self.matrices
+        self.width = (self.columns + self.matrices + 3) & ~3  # whole vectors
         if not self.measure(i):
             return False
         for j in range(self.near):
@@ -170,32 +171,34 @@ cdef class Table:
         for j in range(self.matrices):
             self.put_operator(self.columns + j, &self.drift[i * (self.drift.shape[0] > 1), 0],
                               &self.targets[i * (self.targets.shape[0] > 1), j, 0, 0], 0)
-        for j in range((self.rows + 1) * self.width):
-            self.original[j] = self.table[j]
+        for j in range(self.columns + self.matrices, self.width):
+            for r in range(self.rows + 1):
+                self.table[r * self.width + j] = 0
+        memcpy(&self.original[0], &self.table[0], (self.rows + 1) * self.width * sizeof(double))
         self.restart()
         return True
 
     cdef inline void restart(self) noexcept nogil:
         cdef int j
-        for j in range((self.rows + 1) * self.width):
-            self.table[j] = self.original[j]
+        memcpy(&self.table[0], &self.original[0], (self.rows + 1) * self.width * sizeof(double))
         for j in range(self.rows):
             self.basis[j] = -1
 
     cdef inline double amount(self, int r, int side) noexcept nogil:
         cdef double x = self.table[r * self.width + side]
-        return x if 0 <= self.basis[r] < self.real and x > FEASIBLE / 100 else 0
+        return x * ((0 <= self.basis[r]) & (self.basis[r] < self.real) & (x > FEASIBLE / 100))
 
     cdef bint is_exact(self, int side) noexcept nogil:
         cdef double miss[MOST]
         cdef double x
-        cdef int r, k
+        cdef const double* column
+        cdef int r, k, width = self.width
         for r in range(self.exact_rows):
-            miss[r] = self.original[r * self.width + side]
+            miss[r] = self.original[r * width + side]
         for k in range(self.rows):
-            x = self.amount(k, side)
-            for r in range(self.exact_rows if x > 0 else 0):
-                miss[r] -= x * self.original[r * self.width + self.basis[k]]
+            x, column = self.amount(k, side), &self.original[max(self.basis[k], 0)]
+            for r in range(self.exact_rows):
+                miss[r] -= x * column[r * width]
         for r in range(self.exact_rows):
             if not fabs(miss[r]) < self.exact:
                 return False

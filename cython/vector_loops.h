@@ -270,6 +270,44 @@ TARGET static inline double NAME(eliminate)(double *matrix, int n, int width) {
     return smallest;
 }
 
+/* One step of the dual simplex method on row `leaving`, whose right-hand side has the given sign.
+ * Returns the column that enters: the first of least cost / entry; or -1 if there is none. */
+TARGET static inline int NAME(pivot)(double *table, int rows, int columns, int width, int leaving,
+                                     double sign, double smallest) {
+    double *const row = table + leaving * width;
+    const double *const cost = table + rows * width;
+    double ratios[LANES], places[LANES], least = INFINITY;
+    V best = SPLAT(INFINITY), place = SPLAT(-1.0), here = LOAD(lane);
+    int j = 0, entering = -1;
+    for (; j + LANES <= columns; j += LANES, here = here + SPLAT((double)LANES)) {
+        const V entry = SPLAT(sign) * LOAD(row + j);
+        const V ratio = PICK(LESS(SPLAT(smallest), entry), LOAD(cost + j) / entry, SPLAT(INFINITY));
+        place = PICK(LESS(ratio, best), here, place);
+        best = MIN(ratio, best);
+    }
+    STORE(ratios, best);
+    STORE(places, place);
+    for (int k = 0; k < LANES; k++)
+        if ((ratios[k] < least) | ((ratios[k] == least) & (places[k] < entering)))
+            least = ratios[k], entering = (int)places[k];
+    for (; j < columns; j++)
+        if (sign * row[j] > smallest && cost[j] / (sign * row[j]) < least)
+            least = cost[j] / (sign * row[j]), entering = j;
+    if (entering < 0) return -1;
+
+    const double scale = 1 / row[entering];
+    for (j = 0; j < width; j++) row[j] *= scale;
+    for (int i = 0; i <= rows; i++) {
+        double *const other = table + i * width;
+        const double factor = other[entering];
+        if (i == leaving) continue;
+        for (j = 0; j + LANES <= width; j += LANES)
+            STORE(other + j, LOAD(other + j) - SPLAT(factor) * LOAD(row + j));
+        for (; j < width; j++) other[j] -= factor * row[j];
+    }
+    return entering;
+}
+
 #undef NAME
 #undef TARGET
 #undef LANES

@@ -32,15 +32,24 @@ def _polygon(sides: int, radius: float, counts: tuple[int, ...], cubic: float) -
     return Shell(np.array([[1 + x, y], [y, 1 - x]]).T / 2, (1 + inner) / (1 - inner), counts, cubic)
 
 
+def _fitted(ratio: float) -> Shell:
+    """The smallest square, or else hexagon, that holds a ratio. Its rows are the quickest to find."""
+    reach = 1.01 * max((ratio - 1) / (ratio + 1), 0.1)
+    sides = 4 if reach / np.cos(np.pi / 4) < FIRST_RADIUS else 6
+    return _polygon(sides, reach / np.cos(np.pi / sides), NEIGHBOURS[2], CUBIC)
+
+
 def _needles(vectors: Floats, girth: float, ratio: float, counts: tuple[int, ...]) -> Shell:
     matrices = unit(vectors)[:, :, None] * unit(vectors)[:, None] + girth * np.eye(3)
     return Shell(matrices / (1 + 3 * girth), ratio, counts, 30.0)
 
 
+# Matrices this near the identity mostly have rows on the first few neighbours.
+FIRST_RADIUS = 0.55
 # The identity goes with the first shell. In 3D the ratios were found by trying random rotations.
 SHELLS = {
     2: (
-        _polygon(6, 0.55, NEIGHBOURS[2], CUBIC),
+        _polygon(6, FIRST_RADIUS, NEIGHBOURS[2], CUBIC),
         _polygon(12, 0.85, (44, 160), CUBIC),
         _polygon(24, 0.96, (130, 320), 0.0),
     ),
@@ -71,6 +80,8 @@ def cloud_families(
     dim, shells = layout.dim, SHELLS[layout.dim]
     count = 1 + sum(shell.ratio < controls.ratio for shell in shells[:-1])
     shells = shells[: DETERMINANT_SHELLS[dim] if controls.determinant else count]
+    if dim == 2 and controls.ratio < shells[0].ratio:
+        shells = (_fitted(controls.ratio),)
     # The determinant has no preferred metric, so stretched cells also get rows in their own.
     stretched = (layout.aspect[nodes] > 1) & controls.determinant
     plain = [] if layout.symmetric else [(shells[:1], False)]
@@ -96,7 +107,7 @@ def _build(
     dim = layout.dim
     triangles, first = [], 0
     for shells, _ in fans:
-        triangles.append(first + _fan(len(shells)))
+        triangles.append(first + _fan(len(shells[0].matrices), len(shells)))
         first += 1 + sum(len(shell.matrices) for shell in shells)
 
     def solve(some: Ints, shell: Shell, with_identity: bool, shaped: bool) -> Solved:
@@ -142,9 +153,9 @@ def _build(
     )
 
 
-def _fan(shells: int) -> Ints:
-    """The triangles between the centre, a hexagon, and polygons that each have twice the sides."""
-    inner = 1 + np.arange(6)
+def _fan(sides: int, shells: int) -> Ints:
+    """The triangles between the centre and polygons, each with twice the sides of the last."""
+    inner = 1 + np.arange(sides)
     triangles = [np.column_stack([0 * inner, inner, np.roll(inner, -1)])]
     for _ in range(shells - 1):
         outer, following = inner[-1] + 1 + np.arange(2 * len(inner)), np.roll(inner, -1)
