@@ -43,6 +43,26 @@ def box_mesh(side, dim=2, keep=None, simplices=True):
     return points[used], cells.reshape(-1, len(shapes[0]))
 
 
+def quads(index):
+    return np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], -1).reshape(
+        -1, 4
+    )
+
+
+def cylinder(around, aspect):
+    """A boundary layer on a circle of radius 0.2, inside one of radius 1."""
+    radii, step = [0.2], 0.4 * np.pi / around / aspect
+    while radii[-1] < 1:
+        radii.append(radii[-1] + step)
+        step = min(1.3 * step, 2 * np.pi * radii[-1] / around)
+    radii = np.interp(radii, [0.2, radii[-1]], [0.2, 1])
+    z = np.outer(radii, np.exp(2j * np.pi * np.arange(around) / around))
+    index = np.arange(z.size).reshape(z.shape)
+    points = np.column_stack([z.real.ravel(), z.imag.ravel()])
+    cells = quads(np.column_stack([index, index[:, 0]]))
+    return ws.Cloud(points, {"wall": index[0], "far": index[-1]}, cells=cells)
+
+
 def off_diagonal(matrix):
     entries = matrix.tocoo()
     return entries.data[entries.row != entries.col]

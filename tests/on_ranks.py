@@ -6,7 +6,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
-from clouds import box_mesh
+from clouds import box_mesh, cylinder
 from mpi4py import MPI
 from petsc4py import PETSc
 from problems import PROBLEMS, cones, exponential, inverse_distance, norm
@@ -29,6 +29,7 @@ def agree(clouds, equation, boundary, order=None, **stencils):
     expected = ws.solve(equation, ws.Stencils(whole, workers=1, **stencils), boundary, order=order)
     np.testing.assert_array_equal(solution.cloud.points, whole.points[solution.cloud.numbers])
     assert abs(solution.u - expected.u[solution.cloud.numbers]).max() < 2e-8 * np.ptp(expected.u)
+    assert (solution.wide_fraction > 0) == (expected.wide_fraction > 0)
     assert solution.constant == pytest.approx(expected.constant, abs=1e-6)
     return solution
 
@@ -40,12 +41,32 @@ def check_equations():
             agree(clouds, *PROBLEMS[name][:2])
         agree(clouds, ws.ConvexEnvelope(cones), None)
         agree(clouds, *PROBLEMS["pucci"][:2], order=4)
-        agree(clouds, *PROBLEMS["poisson"][:2], scheme="positive")
+        agree(clouds, *PROBLEMS["poisson"][:2])
+        agree(clouds, *PROBLEMS["pucci"][:2], scheme="barycentric")
     agree(disc, PROBLEMS["poisson"].equation, ws.Neumann(exponential))
     halves = [cloud.with_groups({"left": lambda x: x[:, 0] < 0}) for cloud in disc]
     agree(halves, ws.Pucci(2), {"left": ws.Robin(1, 2, inverse_distance), "untagged": 0})
     for clouds in (both("fill", BALL, 0.15), both("grid", [(-1, 1)] * 3, 12)):
         agree(clouds, *PROBLEMS["pucci"][:2])
+
+
+def check_fluxes_in_a_ranks_own_arrays():
+    shared, whole = both("fill", ws.Box([(0, 1), (0, 0.1)]), 0.03)
+    found = mpi.solve(
+        ws.Poisson(), shared, ws.Robin(1 + shared.points[:, 0], 1, norm(shared.points))
+    )
+    expected = ws.solve(
+        ws.Poisson(), whole, ws.Robin(1 + whole.points[:, 0], 1, norm(whole.points))
+    )
+    np.testing.assert_allclose(found.u, expected.u[shared.numbers], atol=1e-7)
+
+
+def check_stretched_cells():
+    def exact(x):
+        return np.log(norm(x)) / np.log(0.2)
+
+    found = mpi.solve(ws.Poisson(), cylinder(64, 100) if RANK == 0 else None, exact)
+    assert abs(found.u - exact(found.cloud.points)).max() < 5e-3
 
 
 def check_holes_and_grading():
@@ -123,6 +144,8 @@ def check_options_and_output(folder):
 if __name__ == "__main__":
     check_equations()
     check_holes_and_grading()
+    check_fluxes_in_a_ranks_own_arrays()
+    check_stretched_cells()
     check_own_points()
     check_errors()
     check_options_and_output(Path(sys.argv[1]))

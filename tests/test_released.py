@@ -3,6 +3,7 @@
 import hashlib
 import runpy
 from pathlib import Path
+from xml.etree import ElementTree
 
 import meshio
 import numpy as np
@@ -27,6 +28,14 @@ def test_the_released_program_is_unchanged_and_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert runpy.run_path(str(program))["solution"].residual < 1e-8
     pyplot.close("all")
+
+
+def test_released_pieces_of_a_distributed_solution_open_whole():
+    index = ElementTree.parse(RELEASE / "ranks.pvtu")
+    pieces = [meshio.read(RELEASE / piece.get("Source")) for piece in index.iter("Piece")]
+    assert len(pieces) == 2 and sum(len(piece.cells[0]) for piece in pieces) == 20
+    for piece in pieces:
+        np.testing.assert_allclose(piece.point_data["u"], piece.points[:, 0], atol=1e-7)
 
 
 @pytest.mark.parametrize("name", NAMES)

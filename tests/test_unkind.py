@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from clouds import box_mesh
+from clouds import box_mesh, cylinder, quads
 from problems import box, error, grid, jittered, norm
 from scipy.spatial import Delaunay
 
@@ -121,26 +121,6 @@ def test_poisson_on_a_long_box_is_second_order(waves):
     for side in (41, 81):
         found = ws.solve(equation, ws.Cloud.grid([(0, 100), (0, 1)], side), 0)
         assert error(found, exact) < (waves / (side - 1)) ** 2
-
-
-def quads(index):
-    return np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], -1).reshape(
-        -1, 4
-    )
-
-
-def cylinder(around, aspect):
-    """A boundary layer on a circle of radius 0.2, inside one of radius 1."""
-    radii, step = [0.2], 0.4 * np.pi / around / aspect
-    while radii[-1] < 1:
-        radii.append(radii[-1] + step)
-        step = min(1.3 * step, 2 * np.pi * radii[-1] / around)
-    radii = np.interp(radii, [0.2, radii[-1]], [0.2, 1])
-    z = np.outer(radii, np.exp(2j * np.pi * np.arange(around) / around))
-    index = np.arange(z.size).reshape(z.shape)
-    points = np.column_stack([z.real.ravel(), z.imag.ravel()])
-    cells = quads(np.column_stack([index, index[:, 0]]))
-    return ws.Cloud(points, {"wall": index[0], "far": index[-1]}, cells=cells)
 
 
 @pytest.mark.parametrize("wall", [1, ws.Neumann(-5 / np.log(0.2))], ids=["fixed", "flux"])

@@ -33,7 +33,7 @@ def _polygon(sides: int, radius: float, counts: tuple[int, ...], cubic: float) -
 
 
 def _fitted(ratio: float) -> Shell:
-    """The smallest square, or else hexagon, that holds a ratio. Its rows are the quickest to find."""
+    """The smallest square, or else hexagon, that holds a ratio. Its rows are quickest to find."""
     reach = 1.01 * max((ratio - 1) / (ratio + 1), 0.1)
     sides = 4 if reach / np.cos(np.pi / 4) < FIRST_RADIUS else 6
     return _polygon(sides, reach / np.cos(np.pi / sides), NEIGHBOURS[2], CUBIC)
