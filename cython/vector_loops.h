@@ -24,7 +24,9 @@ TARGET static inline void NAME(scan_run)(
         const double *x = u + i;
         const V own = LOAD(centre + i), zero = SPLAT(0.0), one = SPLAT(1.0);
         V low = SPLAT(HUGE_VAL), high = SPLAT(-HUGE_VAL), low_at = zero, high_at = zero;
-        V label = zero, s = (LOAD(x + offset[0]) - own) + (LOAD(x - offset[0]) - own);
+        V label = zero, s = zero;
+        /* Any other ring's mirror image may lie outside u. */
+        if (symmetric) s = (LOAD(x + offset[0]) - own) + (LOAD(x - offset[0]) - own);
         for (size_t j = 0; symmetric && j < (size_t)count; j++, label = label + one) {
             const V value = SPLAT(weight[4 * j]) * s;
             const V t = (LOAD(x + offset[4 * j + 4]) - own) + (LOAD(x - offset[4 * j + 4]) - own);

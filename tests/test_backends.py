@@ -175,6 +175,22 @@ for cloud in ws.Cloud.grid([(0, 1)] * 2, 40), ws.Cloud.fill(ws.Ball([0, 0], 1), 
     assert python(code, WIDESTENCIL_PORTABLE="1") == python(code, WIDESTENCIL_PORTABLE="0")
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="uses mprotect")
+def test_one_sided_rings_read_nothing_beyond_u():
+    code = """
+import ctypes, mmap, widestencil as ws
+scheme = ws.Stencils(ws.Cloud.grid([(0, 1)] * 3, 16), radius=4)._scheme
+size, guard = 8 * 16**3, 1 << 16
+memory = np.frombuffer(mmap.mmap(-1, size + 2 * guard), np.uint8)
+for start in 0, guard + size:
+    ctypes.CDLL(None).mprotect(ctypes.c_void_p(memory.ctypes.data + start), guard, 0)
+u = memory[guard : guard + size].view(float)
+u[:] = 1
+print(abs(scheme.extremes(u, u)[0].value).max())
+"""
+    assert float(python(code)) == 0
+
+
 def test_reference_works_without_the_extension_but_is_never_chosen():
     code = """
 sys.modules["widestencil._kernels"] = None
