@@ -31,6 +31,9 @@ ROUND = 10
 DEFINITE = 40
 # In cells, the reach of the lattice vectors to the nearest nodes: the axes and the diagonals.
 NEAREST = 1.8
+# They decide an eigenvalue only if they beat the wide rows by this factor, as at a kink or where it
+# is zero. Near ties between rows so unlike would move one cell in each Newton step.
+HANDICAP = 2.0
 # The directions of |∇u| at a boundary node in 2D, over half a turn.
 SLOPES = 8
 
@@ -273,7 +276,10 @@ class PositiveOperators(WithBoundaryRows):
         low, high = map(rings.lift, rings.ops.eigenvalues(u))
         if nearest is None:
             return low, high
-        return _best(-1, low, nearest(u, -1)), _best(1, high, nearest(u, 1))
+        least, most = nearest(u, -1), nearest(u, 1)
+        least *= np.where(least.value < 0, 1 / HANDICAP, HANDICAP)
+        most *= np.where(most.value > 0, 1 / HANDICAP, HANDICAP)
+        return _best(-1, low, least), _best(1, high, most)
 
     @cached_property
     def _boundary_slopes(self) -> list[Operator]:
