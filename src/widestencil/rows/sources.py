@@ -29,11 +29,13 @@ REGULAR = 1e-9
 
 def peaks(layout: Layout, nodes: Ints, values: Floats) -> Ints:
     """The rows where a coefficient, given at `nodes`, is concentrated."""
+    if len(values) < 2:
+        return nodes[:0]
     size = np.zeros(len(layout.points))
     size[nodes] = abs(values).reshape(len(values), -1).max(axis=1)
     rows = np.flatnonzero(size[nodes] > MATTERS * size.sum())
-    if len(values) == 1 or not len(rows):
-        return rows[:0]
+    if not len(rows):
+        return rows
     start, found = layout.near(nodes[rows], NEAR[layout.dim], False)
     around = [np.quantile(size[near], 2 / 3) for near in np.split(found, start[1:-1])]
     return rows[size[nodes[rows]] > PEAK * np.array(around)]

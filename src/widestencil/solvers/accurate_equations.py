@@ -35,7 +35,8 @@ class AccurateEquations:
         def task(lo: int, hi: int) -> Mask:
             found, _, v = layout.around(nodes[lo:hi], count)
             own = normals[nodes[lo:hi], :, None]
-            return ((normals[found] @ own < OPPOSED) & (v @ own < 0)).any(axis=(1, 2))
+            behind = (normals[found] @ own < OPPOSED) & (v @ own < 0)
+            return np.asarray(behind.any(axis=(1, 2)))
 
         return np.concatenate([np.zeros(0, bool), *layout.searching(task, len(nodes), 10 * count)])
 
