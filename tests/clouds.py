@@ -3,6 +3,7 @@
 from itertools import permutations
 
 import numpy as np
+import pytest
 from problems import ball, bare, grid, norm, random_cloud
 
 import widestencil as ws
@@ -61,6 +62,11 @@ def cylinder(around, aspect):
     points = np.column_stack([z.real.ravel(), z.imag.ravel()])
     cells = quads(np.column_stack([index, index[:, 0]]))
     return ws.Cloud(points, {"wall": index[0], "far": index[-1]}, cells=cells)
+
+
+def slow(*values):
+    """A case that only CI runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def off_diagonal(matrix):

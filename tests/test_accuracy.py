@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from clouds import slow
 from problems import (
     PROBLEMS,
     Problem,
@@ -26,7 +27,7 @@ QUIET = pytest.mark.filterwarnings("ignore:order=. holds at only")
     [
         ("pucci", ball(10_000), (5e-6, 3e-8)),
         ("pucci", grid(100), (5e-6, 3e-8)),
-        ("monge-ampere", ball(10_000), (1e-4, 1e-7)),
+        slow("monge-ampere", ball(10_000), (1e-4, 1e-7)),
     ],
 )
 def test_errors_at_ten_thousand_nodes(name, cloud, limits):
@@ -43,9 +44,7 @@ def round_cloud(side, dim):
 @pytest.mark.parametrize(("order", "least"), [(2, 1.8), (4, 3.5)])
 @pytest.mark.parametrize("name", ["pucci", "monge-ampere"])
 @pytest.mark.parametrize("make", [round_cloud, grid], ids=["ball", "grid"])
-@pytest.mark.parametrize(
-    ("dim", "sides"), [(2, (20, 40, 80)), pytest.param(3, (11, 24), marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("dim", "sides"), [(2, (20, 40, 80)), slow(3, (11, 24))])
 def test_orders_on_smooth_problems(order, least, name, make, dim, sides):
     sides = (15, 28) if (dim, order) == (3, 2) else sides
     errors = [PROBLEMS[name].error(make(n, dim), order=order) for n in sides]
@@ -75,7 +74,7 @@ def test_the_filter_serves_a_smooth_infinity_laplacian(make):
 @QUIET
 @pytest.mark.parametrize("make", [box, grid])
 @pytest.mark.parametrize("name", ["envelope", "aronsson", "flat-bottom", "cap"])
-@pytest.mark.parametrize("side", [25, pytest.param(70, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("side", [25, slow(70)])
 def test_rough_problems_lose_nothing_and_satisfy_the_monotone_equation(make, name, side):
     problem = PROBLEMS[name]
     stencils = ws.Stencils(make(side, 2, problem.low))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from clouds import off_diagonal
+from clouds import off_diagonal, slow
 from problems import (
     PROBLEMS,
     Problem,
@@ -29,9 +29,7 @@ def assert_falls(errors, factor=0.6):
 
 @CLOUD_AND_GRID
 @pytest.mark.parametrize("name", ["monge-ampere", "flat-bottom", "cap"])
-@pytest.mark.parametrize(
-    ("dim", "sides"), [(2, (17, 97)), pytest.param(3, (8, 20), marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("dim", "sides"), [(2, (13, 45)), slow(2, (17, 97)), slow(3, (8, 20))])
 def test_monge_ampere(make, name, dim, sides):
     solutions = [PROBLEMS[name].solve(make(n, dim, 0)) for n in sides]
     assert_falls([error(s, PROBLEMS[name].exact) for s in solutions], 0.8)
@@ -103,7 +101,7 @@ def test_errors_fall(make, name):
 
 @CLOUD_AND_GRID
 @pytest.mark.parametrize(
-    "name", ["aronsson", "infinity with f", "distance", "extremal max", "extremal min"]
+    "name", ["aronsson", "infinity with f", "distance", "extremal max", slow("extremal min")]
 )
 def test_errors_fall_in_3d(make, name):
     assert_falls([MANUFACTURED[name].error(make(n, 3)) for n in (7, 16)], 0.8)

@@ -3,6 +3,7 @@
 import numpy as np
 import paper
 import pytest
+from clouds import slow
 from problems import PROBLEMS, ball, grid
 
 import widestencil as ws
@@ -31,7 +32,7 @@ def test_the_experiments_run():
 
 @pytest.mark.parametrize("name", ["pucci", "envelope"])
 @pytest.mark.parametrize(
-    "make", [lambda n: ball(n**3, 3), lambda n: grid(n, 3)], ids=["ball", "cube"]
+    "make", [slow(lambda n: ball(n**3, 3)), lambda n: grid(n, 3)], ids=["ball", "cube"]
 )
 def test_3d_problems_converge(name, make):
     coarse, middle, fine = (

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from clouds import off_diagonal
+from clouds import off_diagonal, slow
 from problems import (
     LITERATURE,
     PROBLEMS,
@@ -33,7 +33,7 @@ from widestencil.rows.selling import selling
     [
         (PROBLEMS["pucci"], lambda: ball(10_000), 1.5e-6),
         (PROBLEMS["monge-ampere"], lambda: ball(10_000), 1e-4),
-        (LITERATURE["flat disc"], lambda: ball(10_000), 3e-4),
+        slow(LITERATURE["flat disc"], lambda: ball(10_000), 3e-4),
         (PROBLEMS["pucci"], lambda: grid(93), 2e-7),
         (PROBLEMS["flat-bottom"], lambda: grid(127, 2, 0), 7.6e-5),
         (PROBLEMS["cap"], lambda: grid(127, 2, 0), 2e-4),
@@ -48,7 +48,7 @@ def test_the_centred_exponential_has_froese_and_obermans_filtered_error():
 
 
 @pytest.mark.parametrize("kind", ["dirichlet", "neumann", "mixed", "robin"])
-@pytest.mark.parametrize("name", ["poisson", "pucci", "extremal", "monge-ampere"])
+@pytest.mark.parametrize("name", ["poisson", "pucci", slow("extremal"), slow("monge-ampere")])
 @pytest.mark.parametrize("make", [grid, lambda n: ball(n * n)], ids=["grid", "disc"])
 def test_second_order_in_2d(make, name, kind):
     assert orders(SMOOTH[name], kind, [make(n) for n in (25, 50, 100)])[1] >= 1.8
@@ -62,14 +62,14 @@ def test_second_order_in_3d(make, name, kind):
     assert orders(SMOOTH[name], kind, [make(n, 3) for n in (10, 18)])[1] >= 1.6
 
 
-@pytest.mark.parametrize("name", ["poisson", "pucci", "alpha 10", "monge-ampere"])
+@pytest.mark.parametrize("name", ["poisson", "pucci", slow("alpha 10"), slow("monge-ampere")])
 def test_second_order_on_random_points(name):
     clouds = [random_cloud(n) for n in (400, 1600, 6400)]
     assert orders(SMOOTH[name], "dirichlet", clouds)[1] >= 1.8
 
 
 @pytest.mark.parametrize(
-    ("make", "name"), [(grid, "alpha 10"), (box, "alpha 10"), (grid, "condition 100")]
+    ("make", "name"), [(grid, "alpha 10"), slow(box, "alpha 10"), (grid, "condition 100")]
 )
 def test_second_order_with_strong_anisotropy(make, name):
     assert orders(SMOOTH[name], "dirichlet", [make(n) for n in (25, 50, 100)])[1] >= 1.8
@@ -95,7 +95,7 @@ def test_a_solution_says_which_rows_it_used():
 
 
 @pytest.mark.parametrize("which", range(len(catalogue(2))))
-@pytest.mark.parametrize("cloud", [jittered(12), grid(11), jittered(6, 3)], ids=repr)
+@pytest.mark.parametrize("cloud", [jittered(12), grid(11), slow(jittered(6, 3))], ids=repr)
 def test_ordered_conditions_give_ordered_solutions(cloud, which):
     """Every Jacobian has no negative weight either, at the boundary too."""
 
@@ -120,7 +120,7 @@ def test_ordered_conditions_give_ordered_solutions(cloud, which):
 
 
 @pytest.mark.hostile
-@pytest.mark.parametrize("seed", range(1000, 1060))
+@pytest.mark.parametrize("seed", [*range(1000, 1012), *map(slow, range(1012, 1060))])
 def test_hostile_clouds_have_no_negative_weight_and_keep_data_in_order(seed):
     points, marked, random = hostile(seed)
     low = random.random(len(points))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from clouds import box_mesh, cylinder, quads
+from clouds import box_mesh, cylinder, quads, slow
 from problems import box, error, grid, jittered, norm
 from scipy.spatial import Delaunay
 
@@ -125,7 +125,7 @@ def test_poisson_on_a_long_box_is_second_order(waves):
 
 @pytest.mark.parametrize("wall", [1, ws.Neumann(-5 / np.log(0.2))], ids=["fixed", "flux"])
 @pytest.mark.parametrize("aspect", [10, 1000])
-@pytest.mark.parametrize("order", [None, 2, 4])
+@pytest.mark.parametrize("order", [None, slow(2), slow(4)])
 def test_a_boundary_layer_feels_its_wall(order, aspect, wall):
     solutions = [
         ws.solve(ws.Poisson(), cylinder(n, aspect), {"wall": wall, "far": 0}, order=order)
@@ -137,9 +137,7 @@ def test_a_boundary_layer_feels_its_wall(order, aspect, wall):
     assert order is None or solutions[1].accurate_fraction > (0.99 if aspect == 10 else 0.85)
 
 
-@pytest.mark.parametrize(
-    "shape", [(41, 21), (56, 21), (201, 21), pytest.param((1001, 21), marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("shape", [(41, 21), (56, 21), (201, 21), slow((1001, 21))])
 @pytest.mark.parametrize(("order", "limit"), [(2, 2e-4), (4, 1e-6)])
 def test_the_filter_holds_on_stretched_quadrilaterals(shape, order, limit):
     def exact(x):
@@ -236,6 +234,8 @@ def test_a_plate_with_no_interior_node(dim, equation):
     points[:, -1] /= 4
     assert not len(ws.Cloud(points, cells=cells).interior)
     assert insulated_error(points, cells, equation) < 1e-6
+    fixed = ws.solve(ws.Poisson(points[:, 1]), ws.Cloud(points, cells=cells), points[:, 0])
+    np.testing.assert_array_equal(fixed.u, points[:, 0])
 
 
 def test_a_thin_plate_of_bare_points():
