@@ -8,15 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from problems import (
+    LITERATURE,
     MAKERS,
     PROBLEMS,
     ROTATING,
+    SMOOTH,
     Problem,
     ball,
     box,
     error,
     grid,
     jittered,
+    orders,
+    random_cloud,
     rate,
     solve_with,
 )
@@ -35,9 +39,44 @@ def timed(
     return time.perf_counter() - start, error(solution, problem.exact), solution
 
 
+def default() -> str:
+    disc, square, rows = ball(10_000), grid(127, 2, 0), []
+    for title, problem, cloud in (
+        ("Pucci, 10,000-node disc", PROBLEMS["pucci"], disc),
+        ("Pucci, 93² grid", PROBLEMS["pucci"], grid(93)),
+        ("Monge–Ampère, exponential, the disc", PROBLEMS["monge-ampere"], disc),
+        ("Monge–Ampère, flat bottom, the disc", LITERATURE["flat disc"], disc),
+        ("Monge–Ampère, centred exponential, 127² grid", LITERATURE["exponential"], square),
+        ("Monge–Ampère, flat bottom, 127² grid", PROBLEMS["flat-bottom"], square),
+        ("Monge–Ampère, cap, 127² grid", PROBLEMS["cap"], square),
+        ("Rotating A of condition 30, 10,000 jittered nodes", ROTATING, jittered(100)),
+        ("Envelope, the disc", PROBLEMS["envelope"], disc),
+    ):
+        errors = [timed(problem, cloud, scheme=s)[1] for s in ("positive", "barycentric")]
+        rows.append([title, *(f"{e:.2e}" for e in errors)])
+    return table(["Problem", "Default", "The paper's"], rows)
+
+
+def convergence() -> str:
+    everything, rows = ("dirichlet", "neumann", "mixed", "robin"), []
+    flat, solid = ("poisson", "pucci", "monge-ampere"), ("poisson", "extremal", "monge-ampere")
+    hard = ("alpha 10", "condition 100")
+    for title, clouds, names in (
+        ("square grid", [grid(n) for n in (25, 50, 100)], flat + hard),
+        ("disc", [ball(n * n) for n in (25, 50, 100)], flat + hard),
+        ("random points", [random_cloud(n * n) for n in (25, 50, 100)], flat + hard),
+        ("cubic grid", [grid(n, 3) for n in (10, 14, 20)], (*solid, "pucci")),
+        ("ball", [ball(n**3, 3) for n in (10, 14, 20)], (*solid, "pucci")),
+    ):
+        for name in names:
+            found = (orders(SMOOTH[name], kind, clouds) for kind in everything)
+            rows.append([title, name, *(f"{e:.1e} ({order:.1f})" for e, order in found)])
+    return table(["Nodes", "Problem", *map(str.capitalize, everything)], rows)
+
+
 def smooth() -> str:
     rows = []
-    for dim, sides in ((2, (25, 50, 100)), (3, (15, 21, 29))):
+    for dim, sides in ((2, (25, 50, 100)), (3, (15, 21, 29, 41))):
         shapes = {
             "disc" if dim == 2 else "ball": [
                 ws.Cloud.fill(ws.Ball([0] * dim, 1), 2 / (n - 1) * (0.91 if dim == 2 else 1))
@@ -47,14 +86,14 @@ def smooth() -> str:
         }
         for shape, clouds in shapes.items():
             for name in ("pucci", "monge-ampere"):
-                row = [name, shape, f"{len(clouds[-1]):,}"]
-                for order in (2, 4):
-                    errors = [PROBLEMS[name].error(cloud, order=order) for cloud in clouds]
-                    row.append(
-                        f"{errors[-1]:.1e} ({rate([1 / (n - 1) for n in sides], errors):.1f})"
-                    )
+                used = clouds if name == "pucci" else clouds[:3]
+                row, stencils = [name, shape, f"{len(used[-1]):,}"], list(map(ws.Stencils, used))
+                for order in (None, 2, 4):
+                    errors = [PROBLEMS[name].error(on, order=order) for on in stencils]
+                    measured = rate([1 / (n - 1) for n in sides[: len(used)]], errors)
+                    row.append(f"{errors[-1]:.1e} ({measured:.1f})")
                 rows.append(row)
-    return table(["Problem", "Nodes in a", "Nodes", "Order 2", "Order 4"], rows)
+    return table(["Problem", "Nodes in a", "Nodes", "Default", "Order 2", "Order 4"], rows)
 
 
 def rough(names: tuple[str, ...] = ("envelope", "aronsson", "flat-bottom", "cap")) -> str:
@@ -71,17 +110,7 @@ def rough(names: tuple[str, ...] = ("envelope", "aronsson", "flat-bottom", "cap"
                     for t, e, s in filtered
                 ]
                 rows.append([name, kind, f"{len(cloud):,}", f"{miss:.1e}", *ratios])
-    return table(["Problem", "On a", "Nodes", "Monotone error", "Order 2", "Order 4"], rows)
-
-
-def positive() -> str:
-    sides, rows = (25, 50, 100), []
-    for scheme in ("barycentric", "positive"):
-        errors = [timed(ROTATING, jittered(n), scheme=scheme)[1] for n in sides]
-        rows.append(
-            [scheme, f"{errors[-1]:.1e}", f"{rate([1 / (n - 1) for n in sides], errors):.1f}"]
-        )
-    return table(["Scheme", "Error at 10,000 nodes", "Order"], rows)
+    return table(["Problem", "On a", "Nodes", "Default's error", "Order 2", "Order 4"], rows)
 
 
 def neumann() -> str:
@@ -124,20 +153,25 @@ def draw(file: Path) -> None:
         axes, ("monge-ampere", "cap"), ("Smooth: exp(|x|²/2)", "Singular: −√(2 − |x|²)")
     ):
         clouds = [box(n, 2, 0) for n in (20, 40, 80, 160)]
-        for order in (None, 2, 4):
-            points = [timed(PROBLEMS[name], cloud, order)[:2] for cloud in clouds]
-            ax.loglog(*zip(*points), "o-", label=f"order={order}")
+        for label, options in (
+            ('scheme="barycentric"', {"scheme": "barycentric"}),
+            ("default", {}),
+            ("order=4", {"order": 4}),
+        ):
+            points = [timed(PROBLEMS[name], cloud, **options)[:2] for cloud in clouds]
+            ax.loglog(*zip(*points), "o-", label=label)
         ax.set(title=f"Monge–Ampère on a cloud. {title}", xlabel="seconds", ylabel="max error")
     axes[0].legend()
     figure.savefig(file, dpi=90)
 
 
-SECTIONS: dict[str, tuple[Callable[[], str], str]] = {
-    "smooth": (smooth, "schemes.md"),
-    "rough": (rough, "schemes.md"),
-    "positive": (positive, "schemes.md"),
-    "neumann": (neumann, "method.md"),
-    "monge-ampere": (monge_ampere, "equations.md"),
+SECTIONS: dict[str, Callable[[], str]] = {
+    "default": default,
+    "convergence": convergence,
+    "neumann": neumann,
+    "monge-ampere": monge_ampere,
+    "smooth": smooth,
+    "rough": rough,
 }
 
 
@@ -153,8 +187,7 @@ def main() -> None:
         if name == "plot":
             draw(ROOT / "docs/images/schemes.png" if options.write else Path("schemes.png"))
         else:
-            measure, page = SECTIONS[name]
-            publish({name: measure()}, page if options.write else None)
+            publish({name: SECTIONS[name]()}, "accuracy.md" if options.write else None)
 
 
 if __name__ == "__main__":

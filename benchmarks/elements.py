@@ -3,6 +3,7 @@
 The end x = 0 has a Dirichlet condition. The rest has a Neumann condition, or a Robin one.
 """
 
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,12 +11,12 @@ import numpy as np
 import skfem
 from meshes import SHAPES, SOLID, Mesh, mesh
 from problems import Array, norm
-from report import table
+from report import publish, table
 from skfem.models import laplace, mass, unit_load
 
 import widestencil as ws
 
-SIZES = {2: (0.05, 0.025, 0.0125), 3: (0.1, 0.05)}
+SIZES = {2: (0.05, 0.025, 0.005), 3: (0.1, 0.05, 0.04)}
 # The Robin condition is ROBIN u + ∂u/∂n = g.
 ROBIN = 2.0
 RATES, WAVES = np.array([1.1, -0.7, 0.5]), np.array([2.0, 3.0, -1.5])
@@ -107,7 +108,13 @@ def gap(nodes: Mesh, kind: str) -> float:
 
 
 def sizes(name: str) -> tuple[float, ...]:
-    return SIZES[3 if name in SOLID else 2]
+    """Grading multiplies the nodes, so that mesh stops sooner."""
+    return (0.05, 0.025, 0.02) if name == "graded" else SIZES[3 if name in SOLID else 2]
+
+
+def rough_sizes(name: str) -> tuple[float, ...]:
+    """The strip's kink is on its end, which has no node there until the cells are narrower."""
+    return (0.005, 0.001) if name == "strip" else sizes(name)[::2]
 
 
 def main() -> None:
@@ -116,12 +123,17 @@ def main() -> None:
         meshes = [[mesh(name, size, seed) for seed in range(3)] for size in sizes(name)]
         row = [name, f"{len(meshes[0][0][0]):,} to {len(meshes[-1][0][0]):,}"]
         for a in (None, 0.0, ROBIN):
-            ratios = [np.divide(*smooth_errors(m, a)) for seeds in meshes for m in seeds]
-            row.append(f"{min(ratios):.1f} to {max(ratios):.1f}")
+            errors = np.array([smooth_errors(m, a) for seeds in meshes for m in seeds])
+            ratios = errors[:, 0] / np.maximum(errors[:, 1], 1e-12)
+            row.append(f"{ratios.max():.1f}" if errors.max() > 1e-12 else "no unknowns")
         for kind in ("kinks", "point source"):
-            row.append("; ".join(f"{max(gap(m, kind) for m in seeds):.1e}" for seeds in meshes))
+            gaps = (
+                np.mean([gap(mesh(name, h, k), kind) for k in range(3)]) for h in rough_sizes(name)
+            )
+            row.append(" → ".join(f"{value:.2%}" for value in gaps))
         rows.append(row)
-    table(["Mesh", "Nodes", "Dirichlet", "Neumann", "Robin", "Kinks", "Point source"], rows)
+    header = ["Mesh", "Nodes", "Dirichlet", "Neumann", "Robin", "Kinks", "Point source"]
+    publish({"elements": table(header, rows)}, "accuracy.md" if "--write" in sys.argv else None)
 
 
 if __name__ == "__main__":

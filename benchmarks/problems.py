@@ -235,6 +235,14 @@ def jittered(side: int, dim: int = 2, seed: int = 0) -> ws.Cloud:
     return ws.Cloud(points, lattice.boundary)
 
 
+def random_cloud(nodes: int, dim: int = 2, seed: int = 0) -> ws.Cloud:
+    """Uniformly random points in a box, whose faces carry a lattice."""
+    shell = grid(round(nodes ** (1 / dim)), dim)
+    inside = np.random.default_rng(seed).uniform(-1, 1, (nodes, dim))
+    points = np.vstack([shell.points[shell.boundary], inside])
+    return ws.Cloud(points, np.arange(len(shell.boundary)))
+
+
 def ball(nodes: int, dim: int = 2, seed: int = 0) -> ws.Cloud:
     """A cloud in the unit disc or ball with just under `nodes` nodes."""
     spacing = (np.pi * (1 if dim == 2 else 4 / 3) / nodes) ** (1 / dim)

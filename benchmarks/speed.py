@@ -30,6 +30,7 @@ from report import ROOT, publish, table
 import widestencil as ws
 
 PUCCI = PROBLEMS["pucci"]
+wide_stencils = partial(ws.Stencils, scheme="barycentric")
 
 
 class Figure(NamedTuple):
@@ -88,8 +89,8 @@ def peer(repeats: int) -> Iterator[Figure]:
             {"order": 4},
             ">= 50",
         ),
-        ("93² grid, radius 3", (93, 93), {"radius": 3}, ">= 3"),
-        ("257² grid, radius 3", (257, 257), {"radius": 3}, ">= 10"),
+        ("93² grid", (93, 93), {}, ">= 3"),
+        ("257² grid", (257, 257), {}, ">= 10"),
     ):
         slow = partial(peers.agd_pucci, sides[0])
         fast = partial(lambda n, given: job("pucci", grid(n), **given), sides[1], options)
@@ -106,12 +107,15 @@ def reference(repeats: int) -> Iterator[Figure]:
         cloud = ball(nodes, dim)
         u = inverse_distance(cloud.points)
         pairs = [
-            [partial(ws.Stencils, cloud, backend=b) for b in ("reference", "compiled")],
+            [partial(wide_stencils, cloud, backend=b) for b in ("reference", "compiled")],
             [
-                partial(ws.Stencils(cloud, backend=b).eigenvalues, u)
+                partial(wide_stencils(cloud, backend=b).eigenvalues, u)
                 for b in ("reference", "compiled")
             ],
-            [partial(job, "pucci", cloud, backend=b) for b in ("reference", "compiled")],
+            [
+                partial(job, "pucci", cloud, scheme="barycentric", backend=b)
+                for b in ("reference", "compiled")
+            ],
         ]
         for what, pair, target in zip(("stencils", "eigenvalues", "whole job"), pairs, targets):
             if target:
@@ -168,14 +172,19 @@ def workers(repeats: int) -> Iterator[Figure]:
     cloud = box(500)
     u = inverse_distance(cloud.points)
     for what, make, target, times in (
-        ("stencils", lambda n: partial(ws.Stencils, cloud, workers=n), ">= 1.7", 3),
+        ("stencils", lambda n: partial(wide_stencils, cloud, workers=n), ">= 1.7", 3),
         (
             "eigenvalues",
-            lambda n: partial(ws.Stencils(cloud, workers=n).eigenvalues, u),
+            lambda n: partial(wide_stencils(cloud, workers=n).eigenvalues, u),
             ">= 1.7",
             9,
         ),
-        ("whole job", lambda n: partial(job, "pucci", cloud, workers=n), ">= 1.4", 1),
+        (
+            "whole job",
+            lambda n: partial(job, "pucci", cloud, scheme="barycentric", workers=n),
+            ">= 1.4",
+            1,
+        ),
     ):
         yield ratio(
             f"250,000-node cloud: {what}",
@@ -186,24 +195,24 @@ def workers(repeats: int) -> Iterator[Figure]:
         )
 
 
-def large_job(kind: str, size: int, dim: int, radius: float | None) -> list[float]:
+def large_job(name: str, kind: str, size: int, dim: int, scheme: str) -> list[float]:
     start = time.perf_counter()
-    solution = job("pucci", grid(size, dim) if kind == "grid" else ball(size, dim), radius=radius)
-    return [peak_gigabytes(), time.perf_counter() - start, error(solution, PUCCI.exact)]
+    solution = job(name, grid(size, dim) if kind == "grid" else ball(size, dim), scheme=scheme)
+    return [peak_gigabytes(), time.perf_counter() - start, error(solution, PROBLEMS[name].exact)]
 
 
 def memory(repeats: int) -> Iterator[Figure]:
-    for title, case, limit in (
-        ("1000² grid, radius 3", ("grid", 1000, 2, 3), 0.8),
-        ("1000² grid", ("grid", 1000, 2, None), 0.8),
-        ("10⁶-node disc", ("cloud", 10**6, 2, None), 1.5),
-        ("10⁵-node ball", ("cloud", 10**5, 3, None), 3),
-        ("100³ grid", ("grid", 100, 3, None), 4),
+    for title, case, limits in (
+        ("Pucci, 1000² grid", ("pucci", "grid", 1000, 2), (0.8, 0.8)),
+        ("Pucci, 10⁶-node disc", ("pucci", "cloud", 10**6, 2), (2, 1.5)),
+        ("Pucci, 10⁵-node ball", ("pucci", "cloud", 10**5, 3), (3,)),
+        ("Pucci, 100³ grid", ("pucci", "grid", 100, 3), (4,)),
+        ("Monge–Ampère, 10⁵-node ball", ("monge-ampere", "cloud", 10**5, 3), (3,)),
     ):
-        peak, seconds, miss = in_new_process("speed", f"large_job{case}")
-        yield Figure(
-            (title, f"{peak:.2f} GB", f"{seconds:.3g} s", f"{miss:.1e}"), peak, f"<= {limit}"
-        )
+        for scheme, limit in zip(("positive", "barycentric"), limits):
+            peak, seconds, miss = in_new_process("speed", f"large_job{(*case, scheme)}")
+            cells = (title, scheme, f"{peak:.2f} GB", f"{seconds:.3g} s", f"{miss:.1e}")
+            yield Figure(cells, peak, f"<= {limit}")
 
 
 def imports(repeats: int) -> Iterator[Figure]:
@@ -221,7 +230,7 @@ def imports(repeats: int) -> Iterator[Figure]:
 
 
 def kernel_seconds(kind: str) -> float:
-    stencils = ws.Stencils(MAKERS[kind](300), workers=1)
+    stencils = wide_stencils(MAKERS[kind](300), workers=1)
     u = np.random.default_rng(0).random(len(stencils.cloud)) * 1e-9 + inverse_distance(
         stencils.cloud.points
     )
@@ -290,7 +299,7 @@ SECTIONS = {
         (scaling, "Job, at radius 3|10⁴ nodes|10⁵|10⁶|Exponent"),
         (products, "Job|Time|One product with its Jacobian|Ratio"),
         (workers, "Job|One worker|Two|Ratio"),
-        (memory, "Pucci on a|Peak memory|Time|Error"),
+        (memory, "Job|Scheme|Peak memory|Time|Error"),
         (imports, "Job|widestencil|Its SciPy modules alone|Ratio"),
         (vectors, "Job|Scalar|Vector|Ratio"),
         (qhull, "Envelope on a|Qhull's time|Its error|Our time|Our error|Ratio of times"),
@@ -327,7 +336,10 @@ def main() -> None:
     everything = []
     for name in options.sections or SECTIONS:
         measure, header = SECTIONS[name]
-        figures = list(measure(options.repeats))
+        figures = []
+        for figure in measure(options.repeats):
+            print(*figure.cells, sep="; ", file=sys.stderr, flush=True)
+            figures.append(figure)
         rows = [f.cells for f in figures]
         publish({name: table(header, rows)}, "performance.md" if options.write else None)
         print("", *(f"{f.cells[0]}: {f.verdict}" for f in figures if f.target), sep="\n")
