@@ -8,8 +8,7 @@ import widestencil as ws
 cloud = ws.Cloud.grid([(-1, 1), (-1, 1)], (101, 101))
 x, y = cloud.points.T
 bumps = np.maximum(1 - 5 * ((x - 0.35) ** 2 + y**2), 0.7 - 4 * ((x + 0.45) ** 2 + (y - 0.3) ** 2))
-stencils = ws.Stencils(cloud, scheme="positive")
-solution = ws.solve(ws.Obstacle(ws.Poisson(), lower=bumps), stencils, boundary=0)
+solution = ws.solve(ws.Obstacle(ws.Poisson(), lower=bumps), cloud, boundary=0)
 print(f"It touches at {(solution.choice == 1).sum()} nodes")
 solution.plot().tricontour(x, y, solution.choice, levels=[0.5], colors="r")
 plt.savefig("obstacle_membrane.png")

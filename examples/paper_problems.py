@@ -1,4 +1,4 @@
-"""Finlay and Oberman's two problems on a point cloud in the unit disc."""
+"""Finlay and Oberman's two problems on a disc, by their scheme and by the default."""
 
 import time
 
@@ -26,17 +26,28 @@ def segment_distance(x: NDArray[np.float64]) -> NDArray[np.float64]:
 
 cloud = ws.Cloud.fill(ws.Ball([0, 0], 1), spacing=0.0186)
 print(cloud)
-figure, axes = plt.subplots(1, 2, figsize=(9, 3.7), layout="constrained")
+figure, axes = plt.subplots(2, 3, figsize=(11, 6.2), layout="constrained")
 problems = [
     ("Pucci's equation", ws.Pucci(alpha=2), inverse_distance),
-    ("Convex envelope of two cones", ws.ConvexEnvelope(two_cones), segment_distance),
+    ("Envelope of two cones", ws.ConvexEnvelope(two_cones), segment_distance),
 ]
-for ax, (title, equation, exact) in zip(axes, problems):
-    start = time.perf_counter()
-    solution = ws.solve(equation, cloud, boundary=exact)
-    seconds = time.perf_counter() - start
-    error = abs(solution.u - exact(cloud.points)).max()
-    print(f"{title}: max error {error:.1e}, {solution.iterations} steps, {seconds:.2f} s")
-    solution.plot(ax).set_title(title)
+schemes = {"the paper's scheme": "barycentric", "the default": None}
+for row, (title, equation, exact) in zip(axes, problems):
+    errors = {}
+    for name, scheme in schemes.items():
+        start = time.perf_counter()
+        solution = ws.solve(equation, ws.Stencils(cloud, scheme=scheme), boundary=exact)
+        seconds = time.perf_counter() - start
+        errors[name] = abs(solution.u - exact(cloud.points))
+        print(f"{title}, {name}: max error {errors[name].max():.1e} in {seconds:.2f} s")
+    solution.plot(row[0]).set_title(title)
+    top = max(error.max() for error in errors.values())
+    for ax, (name, error) in zip(row[1:], errors.items()):
+        shades = np.maximum(error, top / 1e4)
+        picture = ax.tripcolor(
+            *cloud.points.T, shades, norm="log", vmin=top / 1e4, vmax=top, cmap="magma_r"
+        )
+        ax.set(title=f"Error of {name}: {error.max():.0e}", aspect="equal")
+    figure.colorbar(picture)
 figure.savefig("paper_problems.png")
 print("The picture is in paper_problems.png")
