@@ -27,6 +27,8 @@ UNSTABLE = 1e5
 INEXACT = 1e-6
 # No moment's error counts for more than this, which keeps a fit to it well conditioned.
 WORST_HARM = 1e4
+# In 3D the fifth moments of an equation's stencils do not average out, so they are damped.
+FIFTH_HARM = 30.0
 
 
 def boundary_share(count: int) -> int:
@@ -88,22 +90,30 @@ def _powers(dim: int, degree: int) -> Ints:
     )
 
 
+def _lower_moments(
+    block: Floats, y: Floats, seen: Ints, powers: Ints, degree: int, harm: Floats | float
+) -> Floats:
+    """The change c in the weights that keeps their moments up to `degree`, and minimises
+    |c|² + Σ (harm · moment)² over the other `powers`. The vectors y are scaled to length 1."""
+    y = y / lengths(y).max(axis=1)[:, None, None]
+    raised = np.cumprod(np.stack([np.ones(y.shape), *[y] * powers.max()], axis=-1), axis=-1)
+    table = (np.arange(y.shape[1]) < seen[:, None])[..., None].astype(float)
+    for axis, power in enumerate(powers.T):
+        table = table * raised[:, :, axis, power]
+    higher = powers.sum(axis=1) > degree
+    gram = table.swapaxes(1, 2) @ table + np.eye(len(powers)) * (higher / harm**2)[..., None]
+    moments = (block.swapaxes(0, 1) @ table * higher).swapaxes(1, 2)
+    return -(table @ np.linalg.solve(gram, moments)).transpose(2, 0, 1)
+
+
 def _along_cells(block: Floats, v: Floats, seen: Ints, degree: int) -> Floats:
     """The least change that stops derivatives across thin cells from picking up higher ones along
     them, which are magnified by the square of the aspect."""
     spectrum, axes = np.linalg.eigh(v.swapaxes(1, 2) @ v)
     size = np.sqrt(np.maximum(spectrum, 1e-16 * spectrum[:, -1:]))
-    y = v @ axes / size[:, None]
-    y /= lengths(y).max(axis=1)[:, None, None]
     powers, thin = _powers(v.shape[2], degree + 2), size / size[:, -1:]
-    table = (y[..., None] ** np.arange(degree + 3))[..., np.arange(v.shape[2]), powers].prod(axis=3)
-    table *= (np.arange(v.shape[1]) < seen[:, None])[..., None]
-    higher = powers.sum(axis=1) > degree
-    harm = (thin[:, None] ** powers).prod(axis=2) / thin[:, :1] ** 2
-    gram = table.swapaxes(1, 2) @ table
-    gram += np.eye(len(powers)) * (higher / np.clip(harm, 1e-3, WORST_HARM) ** 2)[:, None]
-    moments = np.einsum("dnk,nkp->npd", block, table) * higher[:, None]
-    return -np.einsum("nkp,npd->dnk", table, np.linalg.solve(gram, moments))
+    harm = np.clip((thin[:, None] ** powers).prod(axis=2) / thin[:, :1] ** 2, 1e-3, WORST_HARM)
+    return _lower_moments(block, v @ axes / size[:, None], seen, powers, degree, harm)
 
 
 def spline_rows(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
@@ -127,18 +137,23 @@ def _spline_rows(
     weights, usable = np.empty((len(wanted), *columns.shape)), np.empty(len(nodes), bool)
     # Boundary rows that lean on each other, across a finer spacing, are unstable.
     on_boundary = 1 if layout.boundary[nodes].all() else boundary_share(count)
+    derivative = np.array([d != ROUGHNESS for d in wanted])[:, None, None]
 
     def task(lo: int, hi: int) -> None:
         found, seen, v = layout.around(nodes[lo:hi], count, on_boundary)
-        whiten = whitening(v, layout.aspect[nodes[lo:hi]] > 1)
+        stretched = layout.aspect[nodes[lo:hi]] > 1
+        whiten = whitening(v, stretched)
         block, usable[lo:hi] = spline_weights(
             layout, v if whiten is None else v @ whiten, seen, degree, wanted
         )
         if whiten is not None:
-            at = np.flatnonzero((layout.aspect[nodes[lo:hi]] > 1) & usable[lo:hi])
+            at = np.flatnonzero(stretched & usable[lo:hi])
             block = _unwhitened(block, whiten, wanted)
-            change = _along_cells(block[:, at], v[at], seen[at], degree)
-            block[:, at] += change * np.array([d != ROUGHNESS for d in wanted])[:, None, None]
+            block[:, at] += derivative * _along_cells(block[:, at], v[at], seen[at], degree)
+        if (layout.dim, degree) == (3, 4) and ROUGHNESS in wanted:
+            at = np.flatnonzero(~stretched & usable[lo:hi])
+            given = (block[:, at], v[at], seen[at], _powers(3, 5))
+            block[:, at] += derivative * _lower_moments(*given, degree, FIFTH_HARM)
         # The node's own weight is implied by the others.
         columns[lo:hi], weights[:, lo:hi] = found[:, 1:], block[..., 1:]
 
