@@ -93,10 +93,12 @@ def mesh(name: str, size: float, seed: int = 0) -> Mesh:
     """Points and simplices. The seed changes the size by up to a tenth, and the 2D algorithm."""
     dim = 3 if name in SOLID else 2
     size *= np.random.default_rng(seed).uniform(0.9, 1.1)
+    # MeshAdapt ignores the size beside a boundary layer.
+    algorithms = (6, 5) if name == "layer" else (6, 5, 1)
     options = {
         "General.Terminal": 0,
         "Mesh.RandomSeed": seed + 1,
-        "Mesh.Algorithm": (6, 5, 1)[seed % 3],
+        "Mesh.Algorithm": algorithms[seed % len(algorithms)],
         "Mesh.MeshSizeMax": size,
         "Mesh.MeshSizeFromPoints": 0,
     }
