@@ -24,6 +24,7 @@ nav:
   - geometry.md
   - equations.md
   - schemes.md
+  - accuracy.md
   - method.md
   - paper.md
   - performance.md
