@@ -169,7 +169,12 @@ def orders(problem: Smooth, kind: str, clouds: Sequence[ws.Cloud]) -> tuple[floa
         boundary = _conditions(kind, u, (gradient * cloud.normals).sum(axis=1))
         found = ws.solve(problem.equation(spectrum), _halved(cloud), boundary).u
         errors.append(abs(found - u + (kind == "neumann") * u.mean()).max())
-    return errors[-1], rate([len(c.interior) ** (-1 / c.dim) for c in clouds], errors)
+    return errors[-1], rate([_spacing(cloud) for cloud in clouds], errors)
+
+
+def _spacing(cloud: ws.Cloud) -> float:
+    """Up to a factor. A grid has one more cell than interior nodes along each axis."""
+    return 1 / (len(cloud.interior) ** (1 / cloud.dim) + ("grid" in repr(cloud)))
 
 
 def _halved(cloud: ws.Cloud) -> ws.Cloud:
