@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -40,9 +40,6 @@ class Family(ABC):
     # The weights of the boundary's fluxes, with a row for each row of each node.
     flux: csr_array | None
 
-    # The most rows in an optimum.
-    mixed: ClassVar[int]
-
     @abstractmethod
     def least(
         self, kernels: ModuleType, d: Floats, parameter: Floats, determinant: bool
@@ -57,8 +54,6 @@ class Triangulation(Family):
 
     z: Floats
     triangles: Ints
-
-    mixed = 3
 
     @cached_property
     def edges(self) -> Ints:
@@ -80,8 +75,6 @@ class Cone(Family):
     """In 3D any rows are mixed. That picks their worst error, so they are exact on cubics."""
 
     matrices: Floats  # packed
-
-    mixed = 7
 
     def least(
         self, kernels: ModuleType, d: Floats, parameter: Floats, determinant: bool
