@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -29,16 +29,8 @@ LARGEST_DIRECT = {2: 40_000, 3: 8_000}
 # In products with the matrix: the work of a set-up, and of a cycle.
 SETUP_WORK, CYCLE_WORK = 10, 5
 
-
-class Budget(NamedTuple):
-    """What one solve may spend."""
-
-    cycles: int
-    direct: float  # the share of LARGEST_DIRECT that may be factorised
-
-
-# The second is for a system that the caller can do without.
-FULL, TENTATIVE = Budget(150, 1.0), Budget(50, 0.1)
+# The most cycles in one solve.
+CYCLES = 150
 
 
 class Solver:
@@ -57,7 +49,7 @@ class Solver:
     def ill_conditioned(self) -> bool:
         return self._ill_conditioned
 
-    def solve(self, jacobian: Jacobian, b: Floats, rtol: float, budget: Budget) -> Floats | None:
+    def solve(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats | None:
         size = abs(b).max(initial=0)
         if size == 0:
             return b
@@ -67,35 +59,32 @@ class Solver:
             if x.shape != b.shape:
                 raise ValueError(f"linear_solver must return shape {b.shape}, not {x.shape}")
         else:
-            x = size * self._iterate(jacobian, b / size, rtol, budget)
+            x = size * self._iterate(jacobian, b / size, rtol)
         return x if np.isfinite(x).all() else None
 
-    def _multigrid(
-        self, jacobian: Jacobian, b: Floats, rtol: float, limit: int
-    ) -> tuple[Floats, float, int]:
+    def _multigrid(self, jacobian: Jacobian, b: Floats, rtol: float) -> tuple[Floats, float, int]:
         from . import elimination, multigrid  # which need the extension
 
         solve = multigrid.solve if jacobian.is_plain else elimination.solve
         given, fair = (jacobian, b, self.keys, self.layout.workers), SLOW * -np.log10(rtol)
         if not self._ill_conditioned:
-            outcome = solve(*given, multigrid.Effort(rtol, min(limit, int(3 * fair)), False))
+            outcome = solve(*given, multigrid.Effort(rtol, min(CYCLES, int(3 * fair)), False))
             self._ill_conditioned = outcome.cycles > fair or not outcome.left < USEFUL
             if not self._ill_conditioned or _solved(outcome.left, rtol):
                 return outcome
-        return solve(*given, multigrid.Effort(rtol, limit, True))
+        return solve(*given, multigrid.Effort(rtol, CYCLES, True))
 
-    def _iterate(self, jacobian: Jacobian, b: Floats, rtol: float, budget: Budget) -> Floats:
-        limit = budget.cycles
+    def _iterate(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats:
         if self.layout.backend == "compiled":
-            x, left, cycles = self._multigrid(jacobian, b, rtol, limit)
+            x, left, cycles = self._multigrid(jacobian, b, rtol)
         else:
-            x, left, cycles = _plain_krylov(jacobian.to_csr(), b, rtol, 10 * limit)
+            x, left, cycles = _plain_krylov(jacobian.to_csr(), b, rtol, 10 * CYCLES)
         self.work += CYCLE_WORK * cycles
         if _solved(left, rtol):
             return x
         log.debug("the Krylov solve left %.1e of the residual", left)
-        if len(b) <= LARGEST_DIRECT[self.layout.dim] * budget.direct:
-            self.work += CYCLE_WORK * FULL.cycles
+        if len(b) <= LARGEST_DIRECT[self.layout.dim]:
+            self.work += CYCLE_WORK * CYCLES
             try:
                 return interruptible(splu, jacobian.to_csr().tocsc()).solve(b)
             except RuntimeError:  # singular

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from .._types import Floats
 from ..equations.conditions import Conditions
 from ..linalg.jacobian import Jacobian
-from ..linalg.linear import USEFUL, Budget, Solver
+from ..linalg.linear import USEFUL, Solver
 from ..rows.fluxes import Fluxes
 from ..solvers.system import System
 from ._halo import Part
@@ -92,7 +92,7 @@ class PetscSolver(Solver):
             matrix.data,
         )
 
-    def solve(self, jacobian: Jacobian, b: Floats, rtol: float, budget: Budget) -> Floats | None:
+    def solve(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats | None:
         entries, shape = self._entries(jacobian), (len(b), None)
         size = self.team.meet(abs(b).max()).max()
         if size == 0:

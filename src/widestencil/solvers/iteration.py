@@ -9,7 +9,6 @@ from typing import TypeAlias
 import numpy as np
 
 from .._types import Floats
-from ..linalg.linear import FULL, Budget
 from ..operators.policy import with_frozen_policy
 from .equations import Equations, State
 from .patch import find_patch
@@ -59,7 +58,6 @@ def newton(
     tol: float,
     damping: float = 0.0,
     forcing: float = FORCING,
-    budget: Budget = FULL,
 ) -> Iterator[State]:
     """Semismooth Newton. Any damping fades as the residual falls."""
     gain = 1.0
@@ -68,7 +66,7 @@ def newton(
         goal = max(tol * state.unit, state.floor) / max(state.largest, 1e-300)
         rtol = max(SAFETY * goal, min(forcing, SAFETY * gain**2))
         rtol = float(np.clip(rtol, TIGHTEST_FORCING, SAFETY))
-        change = system.newton_step(state, rtol, damping, budget)
+        change = system.newton_step(state, rtol, damping)
         if change is None:
             return
         merit, state = state.merit, _take(system, equations, state, change)

@@ -9,7 +9,6 @@ import numpy as np
 from .._checks import name_nodes, one_of, positive_number, require, whole_number
 from .._progress import report
 from .._types import Floats, Mask
-from ..linalg.linear import FULL, Budget
 from ..neighbours.layout import Layout
 from ..operators.terms import Term
 from ..rows.interpolation import fill_loose
@@ -57,9 +56,9 @@ class Monitor:
         default = int(EULER_SWEEPS * (stiffness + 0.5)) if euler else NEWTON_STEPS
         self.limit = default if settings.max_iter is None else settings.max_iter
 
-    def guess(self, start: Equations, u: Floats, rtol: float, budget: Budget = FULL) -> Floats:
+    def guess(self, start: Equations, u: Floats, rtol: float) -> Floats:
         """Solve a linear equation roughly, to start from."""
-        change = self.system.newton_step(self.system.evaluate(start, u), rtol, budget=budget)
+        change = self.system.newton_step(self.system.evaluate(start, u), rtol)
         return self.system.moved(u, change[0]) if change else u
 
     @property

@@ -11,7 +11,7 @@ from .._types import Floats, Ints, Mask
 from ..equations.conditions import Conditions
 from ..equations.equation import as_term
 from ..linalg.jacobian import Jacobian
-from ..linalg.linear import FULL, Budget, LinearSolver, Solver
+from ..linalg.linear import LinearSolver, Solver
 from ..operators.monotone import MonotoneOperators
 from ..operators.operators import Operator
 from ..operators.terms import Term
@@ -187,7 +187,7 @@ class System:
         return not self.has_dirichlet and not self.total(decays)
 
     def newton_step(
-        self, state: State, rtol: float, damping: float = 0.0, budget: Budget = FULL
+        self, state: State, rtol: float, damping: float = 0.0
     ) -> tuple[Floats, float] | None:
         """The changes in the unknowns and in the constant, or None if the linear solve fails.
 
@@ -210,7 +210,7 @@ class System:
             defect = defect * (state.diagonal / diagonal)
         rows = [(piece.nodes, merge(piece.term._parts)) for piece in state.pieces]
         jacobian = Jacobian(rows, self.unknown, diagonal, decay, state.governed)
-        step = self.solver.solve(jacobian, defect, rtol, budget)
+        step = self.solver.solve(jacobian, defect, rtol)
         if step is None or not self.has_null_space(state):
             return None if step is None else (step, 0.0)
         level = self.mean(step)
