@@ -114,6 +114,6 @@ def check_memory(needed: float, request: str, cure: str) -> None:
 def warn(message: str) -> None:
     """Warn at the line of the user's that led here."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("widestencil", "functools")):
+    while frame and frame.f_globals.get("__name__", "").startswith("widestencil"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)

@@ -8,13 +8,13 @@ do not depend on u, and the optimum over ξ is exact.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from types import ModuleType
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from ._locks import cached_property
 from ._types import Floats, Ints
 
 # The least value, the rows that attain it, and their ξ.

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
+from ._locks import cached_property
 from ._types import Floats, Ints, Mask
 
 Scale: TypeAlias = Floats | float

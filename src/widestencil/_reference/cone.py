@@ -1,9 +1,8 @@
 """The rings of a range of rows as rectangular arrays, and the barycentric solves on them."""
 
-from functools import cached_property
-
 import numpy as np
 
+from .._locks import cached_property
 from .._rings import SKEW, Rings
 from .._types import Floats, Ints
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _progress
 from .._checks import read_only
+from .._locks import cached_property
 from .._threads import interruptible
 from .._types import Floats, Ints, Mask
 from .cells import analyse, as_cells

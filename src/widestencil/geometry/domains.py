@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_dimension, finite_array, positive_number, read_only
+from .._locks import cached_property
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths, unit
 from .sampling import Spacing, along_curve, along_segment, refine_cells, thin

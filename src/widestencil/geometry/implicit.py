@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import real_array
+from .._locks import exclusive
 from .._types import Floats
 from .._vectors import lengths
 from .domains import Box, Domain, Samples, by_segment
@@ -23,7 +24,8 @@ class Implicit(Domain):
     """The points within `bounds` where ``distance(x)`` is negative.
 
     `distance` takes an ``(n, dim)`` array. It need not be a true distance, but must be
-    continuous, with a gradient that does not vanish on the surface.
+    continuous, with a gradient that does not vanish on the surface. It may be called from any
+    thread, but from one at a time.
     """
 
     _knows_corners = False
@@ -50,8 +52,9 @@ class Implicit(Domain):
         """Beyond the bounds the function may be undefined, or steeper than was measured."""
         if not len(x):
             return np.empty(0)
-        given = self._function(np.clip(x, self._least, self._most))
-        values = real_array(given, "distance")
+        with exclusive(id(self._function)):
+            given = self._function(np.clip(x, self._least, self._most))
+            values = real_array(given, "distance").copy()  # the function may reuse its array
         if np.asarray(given).dtype == bool:
             raise TypeError("distance must return numbers, not a mask: for a < b, return a - b")
         if values.shape != (len(x),):

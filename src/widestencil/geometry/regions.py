@@ -2,7 +2,6 @@
 
 import pickle
 from abc import ABC, abstractmethod
-from functools import cached_property
 from itertools import combinations
 from types import ModuleType
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
 from .._checks import name_nodes, warn
+from .._locks import cached_property
 from .._threads import interruptible, spans
 from .._types import Floats, Ints, Mask
 from .._vectors import extent, lengths, unit

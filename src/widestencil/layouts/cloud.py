@@ -1,10 +1,10 @@
 """Scattered nodes, in k-d order."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._locks import cached_property
 from .._rings import Band, Rings
 from .._rows import VALUE, Derivative, Weights
 from .._threads import run, spans

@@ -2,7 +2,6 @@
 
 import copy
 from dataclasses import replace
-from functools import cached_property
 from itertools import chain
 from typing import Self
 
@@ -10,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._families import Controls, Family
+from .._locks import cached_property
 from .._rings import Band, Rings
 from .._rows import Derivative, Rows, Weights, stack_rows
 from .._types import Floats, Ints, Mask

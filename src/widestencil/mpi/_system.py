@@ -1,13 +1,13 @@
 """The serial system, with its sums, ghost values and linear solves done by MPI and PETSc."""
 
 import logging
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
+from .._locks import cached_property
 from .._types import Floats
 from ..equations.conditions import Conditions
 from ..linalg.jacobian import Jacobian

@@ -3,7 +3,6 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from types import ModuleType
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -12,6 +11,7 @@ import numpy as np
 from .. import _backend
 from .._checks import require
 from .._families import Controls, Family
+from .._locks import cached_property
 from .._rings import Band, Rings
 from .._rows import Derivative, Rows, Weights
 from .._threads import run, spans

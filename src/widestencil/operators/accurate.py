@@ -1,9 +1,8 @@
 """Operators from an accurate gradient and Hessian, for the filtered scheme."""
 
-from functools import cached_property
-
 import numpy as np
 
+from .._locks import cached_property
 from .._rows import (
     ROUGHNESS,
     Derivative,

@@ -3,12 +3,11 @@
 They need not be defined there. The nearest interior value will do, at no loss of order.
 """
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import real_array
+from .._locks import cached_property
 from .._types import Data, Floats, Ints, Mask
 from ..geometry.data import depends_on_time, raw_values, usable
 from ..geometry.points import nearest

@@ -1,12 +1,12 @@
 """The optimum over families of rows, as a term."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from .._families import Family
+from .._locks import cached_property
 from .._rows import Rows
 from .._threads import run
 from .._types import Floats, Ints, Mask

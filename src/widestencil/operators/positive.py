@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import reduce
 from operator import add
 
 import numpy as np
 
 from .._checks import one_of
 from .._families import Controls
+from .._locks import cached_property
 from .._rows import Rows, Scale
 from .._types import Floats, Mask
 from .._vectors import lengths, unit

@@ -4,11 +4,11 @@ The equation holds at such a node too. Its row is Σ a_j (u_j − u₀) + Σ β 
 it is monotone. An error of O(h) in it is one of O(h²) in the flux.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from .._locks import cached_property
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths
 from ..neighbours.candidates import Candidates

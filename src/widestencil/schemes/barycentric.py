@@ -9,11 +9,11 @@ the cone of one simplex. With V the simplex's vectors as columns,
 The methods below apply these through kernels, which `_reference` states in NumPy.
 """
 
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from .._locks import cached_property
 from .._rings import Band, Rings
 from .._rows import Rows, Scale
 from .._types import Floats, Ints, Mask

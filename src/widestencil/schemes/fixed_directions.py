@@ -1,10 +1,10 @@
 """What the two rival schemes share: every node tries the same directions."""
 
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 
+from .._locks import cached_property
 from .._types import Floats
 from ..geometry.cloud import Cloud
 from .barycentric import Barycentric

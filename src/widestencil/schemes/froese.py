@@ -3,10 +3,9 @@
 The kernels use its weights, which are exact on (w·x)², on rings of the kind "disc".
 """
 
-from functools import cached_property
-
 import numpy as np
 
+from .._locks import cached_property
 from .._rings import Band
 from .._types import Floats
 from ..geometry.cloud import Cloud

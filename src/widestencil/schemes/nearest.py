@@ -1,9 +1,8 @@
 """Oberman's scheme (2008): a direction is snapped to the nearest lattice vector."""
 
-from functools import cached_property
-
 import numpy as np
 
+from .._locks import cached_property
 from .._rings import Band
 from .._rows import Rows
 from .._types import Floats

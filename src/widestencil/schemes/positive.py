@@ -5,12 +5,12 @@ Only the degenerate part of an equation, which has no such rows, takes barycentr
 
 import hashlib
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from .._families import Controls
+from .._locks import cached_property
 from .._rings import Rings
 from .._types import Floats, Ints
 from ..neighbours.adjacency import STRETCHED

@@ -3,11 +3,11 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from .._checks import name_nodes, warn
+from .._locks import cached_property
 from .._types import Floats
 from ..equations.equation import Equation
 from ..operators import monotone_operators

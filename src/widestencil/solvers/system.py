@@ -1,11 +1,11 @@
 """The discrete equations at all nodes whose values are unknown."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from .._checks import name_nodes, require, warn
+from .._locks import cached_property
 from .._rows import Rows, Scale, merge
 from .._types import Floats, Ints, Mask
 from ..equations.conditions import Conditions
