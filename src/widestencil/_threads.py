@@ -5,8 +5,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar
+
+from ._machine import available_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,12 +23,6 @@ def _pool() -> ThreadPoolExecutor:
 if hasattr(os, "register_at_fork"):
     # A forked child inherits the pool but none of its threads.
     os.register_at_fork(after_in_child=_pool.cache_clear)
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def spans(total: int, size: int) -> list[tuple[int, int]]:
@@ -50,7 +47,10 @@ def run(task: Callable[[Item], Result], items: Sequence[Item], workers: int) -> 
         finally:
             queue.clear()
 
-    helpers = [_pool().submit(drain) for _ in range(min(workers, len(items)) - 1)]
+    helpers = []
+    with suppress(RuntimeError):  # the pool takes no work once the main thread has ended
+        for _ in range(min(workers, len(items)) - 1):
+            helpers.append(_pool().submit(drain))
     drain()
     for helper in helpers:
         if not helper.cancel():
@@ -68,7 +68,10 @@ def interruptible(call: Callable[..., Result], *args: Any, **options: Any) -> Re
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=work, daemon=True).start()
+    try:
+        threading.Thread(target=work, daemon=True).start()
+    except RuntimeError:  # no more threads are to be had
+        work()
     while not wait([future], timeout=0.2).done:
         pass
     return future.result()
