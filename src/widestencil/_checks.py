@@ -2,22 +2,17 @@
 
 import inspect
 import numbers
-import os
 import warnings
 from collections.abc import Collection
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ._machine import available_memory
 from ._types import Floats, Ints, Mask
 
 Choice = TypeVar("Choice")
 Array = TypeVar("Array", bound=np.ndarray[Any, Any])
-
-# Assumed where the system does not tell.
-DEFAULT_MEMORY = 256e9
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -93,20 +88,11 @@ def read_only(array: Array) -> Array:
     return array
 
 
-def machine_memory() -> float:
-    limits = []
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")))
-    with suppress(ValueError, OSError):
-        limits.append(float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits, default=DEFAULT_MEMORY)
-
-
 def check_memory(needed: float, request: str, cure: str) -> None:
     # Small requests skip the look-up.
-    if needed > 1e8 and needed > (memory := machine_memory()):
+    if needed > 1e8 and needed > (memory := available_memory()):
         raise TooLargeError(
-            f"{request} would need about {needed / 1e9:.3g} GB of memory, and this machine has "
+            f"{request} would need about {needed / 1e9:.3g} GB of memory, and this process may use "
             f"{memory / 1e9:.3g} GB; {cure}"
         )
 

@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 
 from .. import _progress
 from .._checks import name_nodes, one_of, positive_number, whole_number
+from .._machine import available_cores
 from .._rows import Rows
-from .._threads import available_cores
 from .._types import Data, Floats, Ints
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
@@ -64,7 +64,7 @@ class Stencils:
     backend
         ``"compiled"``, or ``"reference"`` for the same results from NumPy and Qhull.
     workers
-        Threads; by default, one for each core. Results do not depend on it.
+        Threads; by default, one for each core at its disposal. Results do not depend on it.
     """
 
     def __init__(
