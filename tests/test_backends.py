@@ -21,6 +21,28 @@ def assert_close(a, b, share=1e-10):
     assert abs(a - b).max() <= share * abs(b).max()
 
 
+@pytest.mark.hostile
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("count", [1, 5, 300])
+def test_searches_among_facets_agree(dim, count):
+    random = np.random.default_rng(count)
+    corners = random.random((count, 1, dim)) + 0.3 * random.random((count, dim, dim))
+    corners[1::5, 1], corners[2::5, :, 0] = corners[1::5, 0], 0.5
+    a, b = random.uniform(-1, 2, (2, 400, dim))
+    b[::3, 0], b[::7] = a[::3, 0], a[::7]
+    b[1] = 2 * corners[0].mean(axis=0) - a[1]
+    fast, plain = _kernels.facet_tree(corners), _reference.facet_tree(corners)
+    found = np.column_stack(_kernels.crossings(fast, a, b))
+    expected = np.column_stack(_reference.crossings(plain, a, b))
+    assert_close(found[np.lexsort(found.T[1::-1])], expected, 1e-12)
+    if dim == 3:
+        distance, v, _ = _reference.closest(plain, a, np.inf)
+        assert_close(_kernels.closest(fast, a, np.inf)[1], v)
+        share = _kernels.closest(fast, a, 0.3)[0] / distance
+        assert share.min() >= 0.5 and share.max() < 1 + 1e-9
+        assert (share[distance < 0.3] > 1 - 1e-9).all()
+
+
 def test_derivatives_agree(cloud):
     fast, plain = both(cloud)
     random = np.random.default_rng(3)

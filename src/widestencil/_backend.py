@@ -19,3 +19,11 @@ def load(name: str) -> ModuleType:
             f"widestencil's compiled extension is missing or broken ({error}). Reinstall the "
             'package, or pass Stencils(cloud, backend="reference"), which is much slower.'
         ) from error
+
+
+def at_hand() -> ModuleType:
+    """For geometry, which comes before any choice of backend."""
+    try:
+        return load("compiled")
+    except ImportError:
+        return load("reference")

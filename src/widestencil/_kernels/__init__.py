@@ -3,6 +3,7 @@
 from . import circle, multigrid, sphere
 from .derivatives import differences, directional
 from .eigenvalues import extremes
+from .facets import closest, crossings, facet_tree
 from .families import family_values, mix_rows
 from .frames import best_frame
 from .mixtures import best_mixture
@@ -23,9 +24,12 @@ __all__ = [
     "best_mixture",
     "blocked",
     "circle",
+    "closest",
+    "crossings",
     "differences",
     "directional",
     "extremes",
+    "facet_tree",
     "family_values",
     "index",
     "least_slope",
