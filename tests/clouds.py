@@ -7,7 +7,7 @@ import pytest
 from problems import ball, bare, grid, norm, random_cloud
 
 import widestencil as ws
-from widestencil.geometry.export import CORNERS
+from widestencil._shapes import CORNERS
 
 
 def graded(dim=2):

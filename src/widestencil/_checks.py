@@ -27,6 +27,15 @@ def name_nodes(nodes: Ints, noun: str = "node") -> str:
     return f"{noun}s {listed}" + (f" and {len(nodes) - 8:,} more" if len(nodes) > 8 else "")
 
 
+def name_place(points: Floats) -> str:
+    """One of some points, and the box round them if they are spread out."""
+    one, low, high = (
+        "(" + ", ".join(f"{c:.6g}" for c in x + 0.0) + ")"
+        for x in (points[len(points) // 2], points.min(axis=0), points.max(axis=0))
+    )
+    return f"at {one}" if low == high else f"at {one} and elsewhere between {low} and {high}"
+
+
 def require(holds: Mask | np.bool_, nodes: Ints, fault: str, cure: str, noun: str = "node") -> None:
     if not holds.all():
         where = name_nodes(nodes[~np.broadcast_to(holds, nodes.shape)], noun)

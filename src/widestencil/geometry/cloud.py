@@ -16,13 +16,14 @@ from .._checks import read_only
 from .._locks import cached_property
 from .._threads import interruptible
 from .._types import Floats, Ints, Mask
-from .cells import analyse, as_cells
+from .cells import as_cells
 from .domains import Box, Domain
 from .fill import fill
 from .groups import as_groups, as_indices, with_rest
 from .lattice import Lattice, make_lattice
 from .points import as_normals, as_points, check_spread, refuse_duplicates
 from .regions import DomainRegion, Region, WalledRegion
+from .seams import Joined, join, warn_of_faults
 from .skin import Skin
 
 if TYPE_CHECKING:
@@ -75,15 +76,17 @@ class Cloud:
         if blocks is None:
             refuse_duplicates(x, np.arange(len(x)))
         else:
-            groups = self._take_mesh(x, blocks, groups)
+            groups = self._take_mesh(x, blocks, groups, interruptible(join, x, blocks))
         self._set(x, groups)
         self._check_not_empty()
         if normals is not None:
             self._normals = self._spread(as_normals(normals, x.shape, self._boundary))
 
-    def _take_mesh(self, x: Floats, blocks: list[Ints], groups: dict[str, Ints]) -> dict[str, Ints]:
-        self._cells = blocks
-        twin, self._skin = interruptible(analyse, x, blocks)
+    def _take_mesh(
+        self, x: Floats, blocks: list[Ints], groups: dict[str, Ints], joined: Joined
+    ) -> dict[str, Ints]:
+        self._cells, self._skin, twin = blocks, joined.skin, joined.twin
+        warn_of_faults(x, joined)
         if (twin != np.arange(len(x))).any():
             self._twin = twin
             groups = {name: np.setdiff1d(twin[nodes], [-1]) for name, nodes in groups.items()}

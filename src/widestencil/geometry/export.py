@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -11,23 +12,20 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._shapes import CORNERS, SHAPES
 from .._threads import interruptible, spans
 from .._types import Ints
-from .cells import SHAPES
 from .cloud import Cloud
 from .files import quiet_meshio
 from .regions import triangulate
 
-# The corners of a square or a cube, in VTK's order.
-CORNERS = np.array(
-    [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]]
-)
 # Triangles that use all the nodes of a 2D cell, by its number of nodes.
 _EARS = [(0, 4, 7), (1, 5, 4), (2, 6, 5), (3, 7, 6)]
 TRIANGLES = {
     3: [(0, 1, 2)],
     4: [(0, 1, 2), (0, 2, 3)],
     6: [(0, 3, 5), (1, 4, 3), (2, 5, 4), (3, 4, 5)],
+    7: [(a, b, 6) for a, b in pairwise([0, 3, 1, 4, 2, 5, 0])],
     8: [*_EARS, (4, 5, 6), (4, 6, 7)],
     9: [*_EARS, (4, 5, 8), (5, 6, 8), (6, 7, 8), (7, 4, 8)],
 }

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
+from .._shapes import SHAPES
 from .._threads import interruptible
 from .._types import Floats, Ints
 from .._vectors import extent
-from .cells import SHAPES
 from .cloud import Cloud
 from .groups import with_rest
 from .points import FLAT

@@ -13,9 +13,10 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from .._rows import Rows
+from .._shapes import SHAPES
 from .._threads import interruptible
 from .._types import Floats, Ints
-from ..geometry.cells import SHAPES, node_volumes
+from ..geometry.cells import node_volumes
 from ..neighbours.layout import Layout
 
 # A peak has this share of the whole source, and is this many times as high as two thirds of the
@@ -55,7 +56,7 @@ def row_scales(
     """
     cloud, dim = layout.cloud, layout.dim
     # The nodes of a second-order cell have no shares that users would agree on.
-    if cloud._cells is None or any(SHAPES[dim, cells.shape[1]].edges for cells in cloud._cells):
+    if cloud._cells is None or any(SHAPES[dim, cells.shape[1]].further for cells in cloud._cells):
         return None
     at = peaks(layout, nodes, f)
     for coefficient in (diffusion, drift):  # one that peaks too may balance f
