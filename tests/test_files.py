@@ -9,7 +9,7 @@ from clouds import box_mesh
 from problems import PROBLEMS, ball, grid
 
 import widestencil as ws
-from widestencil.geometry.cells import SHAPES
+from widestencil._shapes import SHAPES
 
 GMSH_41 = """$MeshFormat
 4.1 0 8

@@ -19,7 +19,7 @@ from .operators.operators import Operators
 from .operators.terms import Term
 from .schemes.stencils import Eigenvalues, Stencils
 from .solvers.evolve import evolve
-from .solvers.solution import ConvergenceError, Solution
+from .solvers.solution import ConvergenceError, Solution, save_series
 from .solvers.solve import solve
 
 __version__ = "0.1.0"
@@ -54,5 +54,6 @@ __all__ = [
     "Term",
     "evolve",
     "read",
+    "save_series",
     "solve",
 ]

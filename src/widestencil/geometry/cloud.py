@@ -55,6 +55,10 @@ class Cloud:
     _skin: Skin | None = None
     # For a mesh with seams or loose nodes: the node that stands for each node, or -1.
     _twin: Ints | None = None
+    _interior_groups: Mapping[str, Ints] = MappingProxyType({})
+    _point_data: Mapping[str, np.ndarray] = MappingProxyType({})
+    # For a grid with a mask: which of the grid's nodes it has.
+    _mask: Mask | None = None
     # For one rank's part of a distributed cloud: the nodes' numbers in the whole, which of them
     # the rank owns, and the size of the whole.
     _numbers: Ints | None = None
@@ -89,7 +93,7 @@ class Cloud:
         warn_of_faults(x, joined)
         if (twin != np.arange(len(x))).any():
             self._twin = twin
-            groups = {name: np.setdiff1d(twin[nodes], [-1]) for name, nodes in groups.items()}
+            groups = {name: self._live(nodes) for name, nodes in groups.items()}
             loose = (twin < 0).sum()
             joined = (twin != np.arange(len(x))).sum() - loose
             log.info("%d nodes are in no cell, and %d are copies on a seam", loose, joined)
@@ -113,6 +117,28 @@ class Cloud:
                 "the cloud has no interior nodes: every node is on the boundary; use a finer "
                 "spacing, or pass cells="
             )
+
+    @classmethod
+    def _of_mesh(
+        cls,
+        x: Floats,
+        blocks: list[Ints],
+        joined: Joined,
+        groups: dict[str, Ints],
+        interior_groups: dict[str, Ints],
+        point_data: dict[str, np.ndarray],
+    ) -> Cloud:
+        cloud = cls.__new__(cls)
+        cloud._set(x, cloud._take_mesh(x, blocks, groups, joined))
+        cloud._interior_groups = {
+            name: cloud._live(nodes) for name, nodes in interior_groups.items()
+        }
+        cloud._point_data = point_data
+        return cloud
+
+    def _live(self, nodes: Ints) -> Ints:
+        """The nodes that stand for these."""
+        return nodes if self._twin is None else np.setdiff1d(self._twin[nodes], [-1])
 
     @classmethod
     def _of_domain(cls, domain: Domain | None, points: Floats, sides: Mapping[str, Any]) -> Cloud:
@@ -206,6 +232,26 @@ class Cloud:
     def groups(self) -> Mapping[str, Ints]:
         """The indices in each named part of the boundary. Parts may overlap."""
         return MappingProxyType({k: read_only(v.view()) for k, v in self._groups.items()})
+
+    @property
+    def interior_groups(self) -> Mapping[str, Ints]:
+        """The indices in each named point, curve, surface or material inside the domain.
+
+        `boundary` may give one of them Dirichlet data. They may reach the boundary, and overlap.
+        """
+        return MappingProxyType({k: read_only(v.view()) for k, v in self._interior_groups.items()})
+
+    @property
+    def point_data(self) -> Mapping[str, np.ndarray]:
+        """The arrays over the nodes that came with a file, by name."""
+        return MappingProxyType({k: read_only(v.view()) for k, v in self._point_data.items()})
+
+    @property
+    def _image_shape(self) -> tuple[int, ...] | None:
+        """The shape of the grid, with or without a mask."""
+        if self._mask is not None:
+            return self._mask.shape
+        return self._lattice.shape if self._lattice else None
 
     @property
     def normals(self) -> Floats:

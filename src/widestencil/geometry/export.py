@@ -1,99 +1,120 @@
-"""Cells to draw a cloud with, and files of values at its nodes."""
+"""Files of values at a cloud's nodes."""
 
-import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import pairwise
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from .._shapes import CORNERS, SHAPES
-from .._threads import interruptible, spans
-from .._types import Ints
+from .._checks import real_array
+from .._shapes import SHAPES
+from .._types import Data
+from ..formats.drafts import replacing
+from ..formats.mesh import GROUP, INTERIOR_GROUP, Array, Block, Mesh
+from ..formats.write_vtk import save_pvd, write_vtu
+from ..formats.write_xdmf import save_xdmf, save_xdmf_series
+from .cells import oriented
 from .cloud import Cloud
-from .files import quiet_meshio
-from .regions import triangulate
+from .data import raw_values
+from .tiling import cells
 
-# Triangles that use all the nodes of a 2D cell, by its number of nodes.
-_EARS = [(0, 4, 7), (1, 5, 4), (2, 6, 5), (3, 7, 6)]
-TRIANGLES = {
-    3: [(0, 1, 2)],
-    4: [(0, 1, 2), (0, 2, 3)],
-    6: [(0, 3, 5), (1, 4, 3), (2, 5, 4), (3, 4, 5)],
-    7: [(a, b, 6) for a, b in pairwise([0, 3, 1, 4, 2, 5, 0])],
-    8: [*_EARS, (4, 5, 6), (4, 6, 7)],
-    9: [*_EARS, (4, 5, 8), (5, 6, 8), (6, 7, 8), (7, 4, 8)],
-}
+# Names that a file keeps for itself, or that `numpy.savez` takes for its own arguments.
+RESERVED = r"(u|choice|points|boundary|file|allow_pickle|(interior_)?group[_:].*)"
+# XML cannot hold these.
+CONTROLS = "[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 
-def cells(cloud: Cloud, kernels: ModuleType) -> list[Ints]:
-    """A mesh's own cells, a grid's boxes, or else the Delaunay simplices inside the domain."""
-    if cloud._cells is not None:
-        return cloud._cells
-    if lattice := cloud._lattice:
-        low = np.arange(lattice.size).reshape(lattice.shape)[(slice(-1),) * cloud.dim]
-        return [low.reshape(-1, 1) + CORNERS[: 2**cloud.dim, : cloud.dim] @ lattice.strides]
-    found, region = triangulate(cloud.points)[0], cloud._region
-    if region.convex:
-        return [found]
-    # A simplex is inside if its middle is, and sees all of its corners.
-    middle = cloud.points[found].mean(axis=1)
-    # In k-d order each batch is near few walls.
-    order = interruptible(KDTree, middle, balanced_tree=False).indices
-    found, middle = found[order], middle[order]
-    inside = region.contains(kernels, middle)
-    for lo, hi in spans(len(found), 2048):
-        start = np.arange(hi - lo + 1, dtype=np.int64) * found.shape[1]
-        hidden = region.blocked(kernels, middle[lo:hi], start, found[lo:hi].ravel())
-        inside[lo:hi] &= ~hidden.reshape(hi - lo, -1).any(axis=1)
-    return [found[inside]]
+def as_fields(cloud: Cloud, fields: Mapping[str, Data] | None) -> dict[str, Array]:
+    """The user's own fields, each with a row for each node."""
+    if fields is not None and not isinstance(fields, Mapping):
+        raise TypeError(
+            f"fields must be a dictionary of arrays by name, not {type(fields).__name__}"
+        )
+    found = {}
+    for name, data in (fields or {}).items():
+        if not isinstance(name, str) or not name or re.fullmatch(RESERVED, name):
+            raise ValueError(f"a field cannot be called {name!r}; give it another name")
+        given = data(cloud.points) if callable(data) else data
+        values = real_array(given, f"the field {name!r}")
+        grid = cloud._image_shape
+        rows = len(grid) if grid and values.shape[: len(grid)] == grid else 1
+        shape, nodes = values.shape[rows:], np.arange(len(cloud))
+        if values.ndim and rows == 1 and len(values) != len(cloud):
+            raise ValueError(
+                f"the field {name!r} has shape {values.shape}; give a row for each of the "
+                f"{len(cloud)} nodes"
+            )
+        values = raw_values(cloud, nodes, values, f"the field {name!r}", shape, None)
+        whole = np.asarray(given).dtype.kind in "biu" and abs(values).max(initial=0) < 2**31
+        found[name] = np.broadcast_to(values, (len(cloud), *shape)).astype(
+            np.intc if whole else float
+        )
+    return found
 
 
-def simplices(cloud: Cloud, kernels: ModuleType) -> Ints:
-    """The triangles of a 2D cloud."""
-    return np.concatenate(
-        [b[:, TRIANGLES[b.shape[1]]].reshape(-1, 3) for b in cells(cloud, kernels)]
-    )
+def blocks_of(cloud: Cloud, kernels: ModuleType) -> list[Block]:
+    return [
+        Block(SHAPES[cloud.dim, block.shape[1]], oriented(cloud.points, block))
+        for block in cells(cloud, kernels)
+    ]
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write, which then takes the file's place in one step."""
-    file = path.resolve()
-    if not file.parent.is_dir():
-        raise FileNotFoundError(f"cannot save {path}: the folder {file.parent} does not exist")
-    with tempfile.TemporaryDirectory(prefix=".saving-", dir=file.parent) as folder:
-        draft = Path(folder, "draft" + path.suffix.lower())
-        yield draft
-        with draft.open("r+b") as written:
-            os.fsync(written.fileno())
-        os.replace(draft, file)
+def as_mesh(cloud: Cloud, blocks: list[Block], fields: Mapping[str, Array]) -> Mesh:
+    """With groups as marks at the nodes, and vectors and matrices in three dimensions."""
+    data = {}
+    for name, values in fields.items():
+        if values.shape[1:] in ((cloud.dim,), (cloud.dim, cloud.dim)):
+            values = np.pad(values, [(0, 0)] + [(0, 3 - cloud.dim)] * (values.ndim - 1))
+        data[name] = values.reshape(len(values), -1) if values.ndim > 1 else values
+    for prefix, groups in ((GROUP, cloud.groups), (INTERIOR_GROUP, cloud.interior_groups)):
+        for name, nodes in groups.items():
+            data[f"{prefix}{name}"] = np.bincount(nodes, minlength=len(cloud)).astype(np.uint8)
+    for name in data:
+        if re.search(CONTROLS, name):
+            raise ValueError(f"the name {name!r} has a character that XML cannot hold; change it")
+    mesh = Mesh(cloud.points, [], [], data)
+    mesh.blocks = blocks
+    return mesh
 
 
-def save(path: Path, cloud: Cloud, fields: dict[str, Any], kernels: ModuleType) -> None:
-    if path.suffix.lower() not in (".vtu", ".xdmf", ".npz"):
-        raise ValueError(f"cannot save {path}: the suffix must be .vtu, .xdmf or .npz")
-    with replacing(path) as draft:
-        if draft.suffix == ".npz":
-            groups = {f"group_{name}": nodes for name, nodes in cloud.groups.items()}
-            arrays = {"points": cloud.points, "boundary": cloud.boundary, **groups, **fields}
+def save(path: Path, cloud: Cloud, fields: dict[str, Array], kernels: ModuleType) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".npz":
+        arrays: dict[str, Any] = {"points": cloud.points, "boundary": cloud.boundary, **fields}
+        arrays |= {f"group_{name}": nodes for name, nodes in cloud.groups.items()}
+        arrays |= {f"interior_group_{name}": nodes for name, nodes in cloud.interior_groups.items()}
+        with replacing(path) as draft:
             np.savez(draft, **arrays)
-        else:
-            write_mesh(draft, cloud.points, cells(cloud, kernels), fields)
+    elif suffix == ".vtu":
+        with replacing(path) as draft:
+            write_vtu(draft, as_mesh(cloud, blocks_of(cloud, kernels), fields))
+    elif suffix == ".xdmf":
+        save_xdmf(path, as_mesh(cloud, blocks_of(cloud, kernels), fields))
+    else:
+        raise ValueError(f"cannot save {path}: the suffix must be .vtu, .xdmf or .npz")
 
 
-def write_mesh(file: Path, points: Any, blocks: list[Ints], fields: dict[str, Any]) -> None:
-    dim = points.shape[1]
-    typed = [(SHAPES[dim, b.shape[1]].name, b) for b in blocks]
-    with quiet_meshio() as meshio:
-        mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - dim))), typed, fields)
-        if file.suffix == ".vtu":
-            interruptible(meshio.vtu.write, str(file), mesh)
-        else:
-            # The numbers go in the one file, since two files cannot be replaced at once.
-            interruptible(meshio.xdmf.write, str(file), mesh, data_format="XML")
+def save_steps(
+    path: Path, steps: Iterable[tuple[float, Cloud, dict[str, Array], ModuleType]]
+) -> None:
+    def meshes() -> Iterator[tuple[float, Mesh]]:
+        last, blocks, before = None, [], -np.inf
+        for time, cloud, fields, kernels in steps:
+            if time <= before:
+                raise ValueError(f"cannot save {path}: the time {time:g} comes after {before:g}")
+            if cloud is not last:
+                last, blocks = cloud, blocks_of(cloud, kernels)
+            before = time
+            yield time, as_mesh(cloud, blocks, fields)
+        if last is None:
+            raise ValueError(
+                f"cannot save {path}: there are no solutions. The result of evolve can be run "
+                "through once only; to use it twice, make a list of it"
+            )
+
+    writer = {".pvd": save_pvd, ".xdmf": save_xdmf_series}.get(path.suffix.lower())
+    if writer is None:
+        raise ValueError(f"cannot save {path}: the suffix of a series must be .pvd or .xdmf")
+    writer(path, meshes())

@@ -2,12 +2,13 @@
 
 import os
 from pathlib import Path
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
 from .._types import Floats
-from ..geometry.export import cells, replacing, write_mesh
+from ..formats.drafts import replacing
+from ..formats.write_vtk import NUMBERS, write_pvtu, write_vtu
+from ..geometry.export import as_mesh, blocks_of
 from ..solvers import solution as serial
 from ._cloud import Cloud
 
@@ -47,29 +48,20 @@ class Solution:
             names = [f"{file.stem}_{rank}.vtu" for rank in range(team.size)]
             # A cell belongs to the owner of its lowest-numbered node.
             owned = np.asarray(local.cloud._owned)
-            blocks = [b[owned[b.min(axis=1)]] for b in cells(local.cloud, local._layout.kernels)]
+            blocks = blocks_of(local.cloud, local._layout.kernels)
+            blocks = [b._replace(cells=b.cells[owned[b.cells.min(axis=1)]]) for b in blocks]
+            numbers = local.cloud._names(np.arange(len(owned))).astype(np.int64)
+            mesh = as_mesh(local.cloud, blocks, {"u": local.u, NUMBERS: numbers})
             with replacing(file.with_name(names[team.rank])) as draft:
-                write_mesh(draft, local.cloud.points, blocks, {"u": local.u})
+                write_vtu(draft, mesh)
                 team.meet()  # no old piece is replaced until every new one is written
             team.meet()
             if team.rank == 0:
                 with replacing(file) as draft:
-                    draft.write_text(_index(names), encoding="utf-8")
+                    write_pvtu(draft, names, mesh.point_data)
 
     def __repr__(self) -> str:
         return (
             f"Solution on a {self.cloud}: "
             f"residual {self.residual:.1e} after {self.iterations} iterations"
         )
-
-
-def _index(pieces: list[str]) -> str:
-    lines = [
-        '<?xml version="1.0"?>',
-        '<VTKFile type="PUnstructuredGrid" version="0.1"><PUnstructuredGrid GhostLevel="0">',
-        '<PPointData Scalars="u"><PDataArray type="Float64" Name="u"/></PPointData>',
-        '<PPoints><PDataArray type="Float64" Name="Points" NumberOfComponents="3"/></PPoints>',
-        *(f"<Piece Source={quoteattr(name)}/>" for name in pieces),
-        "</PUnstructuredGrid></VTKFile>\n",
-    ]
-    return "\n".join(lines)

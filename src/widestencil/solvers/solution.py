@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import finite_array
-from .._types import Floats, Ints
+from .._types import Data, Floats, Ints
+from ..formats.mesh import Array
 from ..geometry.cloud import Cloud
-from ..geometry.export import save, simplices
+from ..geometry.export import as_fields, save, save_steps
+from ..geometry.tiling import simplices
 from ..neighbours.layout import Layout
 from ..rows.interpolation import gradient, interpolate
 
@@ -100,10 +104,16 @@ class Solution:
             raise ValueError("as_grid needs a Cloud.grid; on a cloud, interpolate with solution(x)")
         return self.u[: lattice.size].reshape(lattice.shape)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a ``.vtu``, ``.xdmf`` or ``.npz`` file, whole or not at all."""
-        fields: dict[str, Any] = {"choice": self.choice} if self.choices.shape[1] else {}
-        save(Path(path), self.cloud, {"u": self.u, **fields}, self._layout.kernels)
+    def save(self, path: str | os.PathLike[str], fields: Mapping[str, Data] | None = None) -> None:
+        """Write a ``.vtu``, ``.xdmf`` or ``.npz`` file with the groups, whole or not at all.
+
+        `fields` holds more arrays to save, by name, each with a row for each node.
+        """
+        save(Path(path), self.cloud, self._fields(fields), self._layout.kernels)
+
+    def _fields(self, more: Mapping[str, Data] | None) -> dict[str, Array]:
+        choice = {"choice": self.choice} if self.choices.shape[1] else {}
+        return {"u": self.u, **choice, **as_fields(self.cloud, more)}
 
     def plot(
         self, ax: Axes | None = None, *, axis: int = 2, at: float | None = None, **style: Any
@@ -140,6 +150,36 @@ class Solution:
         if self.constant:
             lines.append(f"  mean zero, with F = {self.constant:.3g}")
         return "\n".join(lines)
+
+
+def save_series(
+    path: str | os.PathLike[str],
+    solutions: Iterable[Solution],
+    fields: Callable[[Solution], Mapping[str, Data]] | None = None,
+) -> None:
+    """Write solutions as a time series for ParaView, whole or not at all.
+
+    Parameters
+    ----------
+    path
+        A ``.pvd`` or ``.xdmf`` file. The numbers go beside it, in a folder or an HDF5 file.
+    solutions
+        As from `evolve`; each is written as it comes. One with no time takes its place, 0, 1, ….
+    fields
+        ``fields(solution)`` gives more arrays to save, as for `Solution.save`.
+    """
+    if fields is not None and not callable(fields):
+        raise TypeError("fields must be a function of a Solution that returns arrays by name")
+
+    def steps() -> Iterator[tuple[float, Cloud, dict[str, Array], ModuleType]]:
+        for k, solution in enumerate(solutions):
+            if not isinstance(solution, Solution):
+                raise TypeError(f"solutions must hold Solutions, not {type(solution).__name__}")
+            time = float(k if solution.time is None else solution.time)
+            values = solution._fields(None if fields is None else fields(solution))
+            yield time, solution.cloud, values, solution._layout.kernels
+
+    save_steps(Path(path), steps())
 
 
 class ConvergenceError(RuntimeError):

@@ -1,0 +1,54 @@
+"""Cells to draw or save a cloud with."""
+
+from itertools import pairwise
+from types import ModuleType
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._shapes import CORNERS
+from .._threads import interruptible, spans
+from .._types import Ints
+from .cloud import Cloud
+from .regions import triangulate
+
+# Triangles that use all the nodes of a 2D cell, by its number of nodes.
+_EARS = [(0, 4, 7), (1, 5, 4), (2, 6, 5), (3, 7, 6)]
+TRIANGLES = {
+    3: [(0, 1, 2)],
+    4: [(0, 1, 2), (0, 2, 3)],
+    6: [(0, 3, 5), (1, 4, 3), (2, 5, 4), (3, 4, 5)],
+    7: [(a, b, 6) for a, b in pairwise([0, 3, 1, 4, 2, 5, 0])],
+    8: [*_EARS, (4, 5, 6), (4, 6, 7)],
+    9: [*_EARS, (4, 5, 8), (5, 6, 8), (6, 7, 8), (7, 4, 8)],
+}
+
+
+def cells(cloud: Cloud, kernels: ModuleType) -> list[Ints]:
+    """A mesh's own cells, a grid's boxes, or else the Delaunay simplices inside the domain."""
+    if cloud._cells is not None:
+        return cloud._cells
+    if lattice := cloud._lattice:
+        low = np.arange(lattice.size).reshape(lattice.shape)[(slice(-1),) * cloud.dim]
+        return [low.reshape(-1, 1) + CORNERS[: 2**cloud.dim, : cloud.dim] @ lattice.strides]
+    found, region = triangulate(cloud.points)[0], cloud._region
+    if region.convex:
+        return [found]
+    # A simplex is inside if its middle is, and sees all of its corners.
+    middle = cloud.points[found].mean(axis=1)
+    # In k-d order each batch is near few walls.
+    order = interruptible(KDTree, middle, balanced_tree=False).indices
+    found, middle = found[order], middle[order]
+    inside = region.contains(kernels, middle)
+    for lo, hi in spans(len(found), 2048):
+        start = np.arange(hi - lo + 1, dtype=np.int64) * found.shape[1]
+        hidden = region.blocked(kernels, middle[lo:hi], start, found[lo:hi].ravel())
+        inside[lo:hi] &= ~hidden.reshape(hi - lo, -1).any(axis=1)
+    return [found[inside]]
+
+
+def simplices(cloud: Cloud, kernels: ModuleType) -> Ints:
+    """The triangles of a 2D cloud."""
+    return np.concatenate(
+        [b[:, TRIANGLES[b.shape[1]]].reshape(-1, 3) for b in cells(cloud, kernels)]
+    )
