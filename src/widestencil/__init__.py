@@ -15,6 +15,7 @@ from .geometry.domains import Ball, Box, Domain
 from .geometry.files import read
 from .geometry.implicit import Implicit
 from .geometry.polygon import Polygon
+from .geometry.surface import Surface
 from .operators.operators import Operators
 from .operators.terms import Term
 from .schemes.stencils import Eigenvalues, Stencils
@@ -51,6 +52,7 @@ __all__ = [
     "Robin",
     "Solution",
     "Stencils",
+    "Surface",
     "Term",
     "evolve",
     "read",

@@ -28,7 +28,7 @@ def fill(
 ) -> tuple[Floats, Floats]:
     """The interior nodes, or one of several parts of them, and all the boundary nodes."""
     if not isinstance(domain, Domain):
-        raise TypeError(f"domain must be a Ball, Box, Polygon or Implicit, not {domain!r}")
+        raise TypeError(f"domain must be a Ball, Box, Polygon, Surface or Implicit, not {domain!r}")
     seed, dim = whole_number(seed, "seed", 0), len(domain.bounds)
     if callable(spacing):
         local = Spacing(lambda x: _graded(domain, spacing, x))

@@ -38,7 +38,7 @@ def join(points: Floats, blocks: list[Ints]) -> Joined:
     for block in blocks:
         used[block] = True
     outer, crowded = _bounded(blocks, dim)
-    first = _copies(points, np.flatnonzero(used), _skin(points, outer).facets)
+    first = copies(points, np.flatnonzero(used), _skin(points, outer).facets)
     on_slit = _slits(outer, first)
     twin = np.where(on_slit, own, first)
     if (twin != own).any():
@@ -47,6 +47,11 @@ def join(points: Floats, blocks: list[Ints]) -> Joined:
     overlaps = [_contacts(points, skin, on_slit), *(side.corners.ravel() for side in crowded)]
     keys = set_keys(np.concatenate([side.corners for side in outer]))
     return Joined(np.where(used, twin, -1), skin, keys, np.concatenate(overlaps))
+
+
+def skin_of(points: Floats, blocks: list[Ints]) -> Skin:
+    """The boundary of cells that are known to have no seams."""
+    return _skin(points, _bounded(blocks, points.shape[1])[0])
 
 
 def many_loose(twin: Ints) -> bool:
@@ -96,7 +101,7 @@ def _skin(points: Floats, outer: list[Side]) -> Skin:
     return Skin(np.concatenate(facets), np.concatenate(inside))
 
 
-def _copies(points: Floats, used: Ints, facets: Ints) -> Ints:
+def copies(points: Floats, used: Ints, facets: Ints) -> Ints:
     """For each node, the lowest that is at its place, as far as single precision can tell."""
     first = np.arange(len(points))
     first[used] = used[first_copies(points[used])]
