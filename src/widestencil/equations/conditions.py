@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._checks import name_nodes, require
+from .._checks import name_nodes, require, warn
 from .._types import Data, Floats, Ints, Mask
 from .._vectors import lengths
 from ..geometry.cloud import Cloud
@@ -76,7 +76,7 @@ def _by_condition(boundary: Boundary, cloud: Cloud) -> list[tuple[str, Robin, In
         return [("boundary", _as_condition(boundary), cloud.boundary)]
     for name in boundary:
         if name not in cloud.groups:
-            known = ", ".join(map(repr, cloud.groups))
+            known = ", ".join(map(repr, {**cloud.groups, **cloud.interior_groups}))
             raise ValueError(f"boundary names the unknown group {name!r}; the groups are {known}")
     found: dict[int, tuple[str, Robin, Ints]] = {}
     for name, given in boundary.items():
@@ -98,6 +98,28 @@ def _by_condition(boundary: Boundary, cloud: Cloud) -> list[tuple[str, Robin, In
             f"add one for {missing}"
         )
     return list(found.values())
+
+
+def pinned_groups(boundary: Boundary | None, cloud: Cloud) -> tuple[str, ...]:
+    """The interior groups that are given Dirichlet data."""
+    names = []
+    for name, given in boundary.items() if isinstance(boundary, Mapping) else []:
+        if name not in cloud._interior_groups:
+            continue
+        b = _as_condition(given).b
+        if not callable(b) and not np.any(b):
+            names.append(name)
+        elif name in cloud._groups:
+            warn(
+                f"{name!r} lies partly inside the domain, where it can take only Dirichlet data; "
+                "its Neumann or Robin condition holds on the boundary alone"
+            )
+        else:
+            raise ValueError(
+                f"{name!r} lies inside the domain, so it can take only Dirichlet data. For an "
+                "insulating wall, cut a slit or a hole there; for no condition, leave it out"
+            )
+    return tuple(sorted(names, key=str))
 
 
 def _as_condition(given: Data | Robin) -> Robin:
@@ -130,6 +152,14 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         fluxes.append((name, condition, nodes[b != 0], a[b != 0], b[b != 0], members))
 
     free = cloud.boundary[~fixed[cloud.boundary]]
+    if cloud._mask is not None and cloud._skin is not None:
+        require(
+            np.isin(free, cloud._skin.facets),
+            free,
+            "the mask is one node thin, and so has no normal,",
+            "give Dirichlet data there, or remove such nodes with "
+            f"scipy.ndimage.binary_opening(mask, np.ones({(2,) * cloud.dim}))",
+        )
     shared = np.bincount(np.concatenate([flux[2] for flux in fluxes]), minlength=len(cloud)) > 1
     found = [Faces(free[:0], np.empty((0, cloud.dim)), np.empty(0), np.empty(0))]
     for name, condition, nodes, a, b, members in fluxes:

@@ -21,9 +21,10 @@ from .domains import Box, Domain
 from .fill import fill
 from .groups import as_groups, as_indices, with_rest
 from .lattice import Lattice, make_lattice
+from .masks import as_mask, masked
 from .points import as_normals, as_points, check_spread, refuse_duplicates
 from .regions import DomainRegion, Region, WalledRegion
-from .seams import Joined, join, warn_of_faults
+from .seams import Joined, join, skin_of, warn_of_faults
 from .skin import Skin
 
 if TYPE_CHECKING:
@@ -59,6 +60,8 @@ class Cloud:
     _point_data: Mapping[str, np.ndarray] = MappingProxyType({})
     # For a grid with a mask: which of the grid's nodes it has.
     _mask: Mask | None = None
+    # For a cloud whose boundary takes in some interior groups: the user's own.
+    _unpinned: Cloud | None = None
     # For one rank's part of a distributed cloud: the nodes' numbers in the whole, which of them
     # the rank owns, and the size of the whole.
     _numbers: Ints | None = None
@@ -161,7 +164,14 @@ class Cloud:
         return cls._of_domain(domain, points, {"boundary": np.arange(len(points)) >= len(interior)})
 
     @classmethod
-    def grid(cls, bounds: ArrayLike, shape: ArrayLike, *, refine_boundary: int = 0) -> Cloud:
+    def grid(
+        cls,
+        bounds: ArrayLike,
+        shape: ArrayLike,
+        *,
+        refine_boundary: int = 0,
+        mask: ArrayLike | None = None,
+    ) -> Cloud:
         """A regular grid, in C order, with the groups ``"xmin"``, ``"xmax"``, ``"ymin"``, …
 
         Parameters
@@ -172,8 +182,18 @@ class Cloud:
             The number of nodes along each axis, edges included.
         refine_boundary
             Append boundary nodes wherever lattice directions up to this radius meet the boundary.
+        mask
+            Of the grid's shape. Only the nodes where it is true are kept, and those beside one
+            that is not form the group ``"mask"``.
         """
-        return cls._of_lattice(make_lattice(bounds, shape, refine_boundary))
+        lattice = make_lattice(bounds, shape, refine_boundary)
+        if mask is None or (kept := as_mask(mask, lattice)).all():
+            return cls._of_lattice(lattice)
+        cloud = cls.__new__(cls)
+        x, boxes, groups = masked(lattice, kept)
+        cloud._mask, cloud._cells, cloud._skin = kept, [boxes], skin_of(x, [boxes])
+        cloud._set(x, groups)
+        return cloud
 
     @classmethod
     def fill(
@@ -206,6 +226,41 @@ class Cloud:
                 raise ValueError(f"group {name!r} holds no boundary node; check its selection")
         cloud = copy.copy(self)
         cloud._groups = with_rest(named, self._boundary)
+        cloud._interior_groups = {
+            name: nodes
+            for name, nodes in self._interior_groups.items()
+            if name not in cloud._groups
+        }
+        return cloud
+
+    def with_interior_groups(
+        self, groups: Mapping[str, ArrayLike | Callable[[Floats], ArrayLike]]
+    ) -> Cloud:
+        """The same cloud, with more `interior_groups`. One with an old name takes its place.
+
+        Each is a mask, indices, or a function that takes all the points and returns a mask. On a
+        grid, a mask may have the grid's shape.
+        """
+        if not isinstance(groups, Mapping):
+            raise TypeError(f"groups must be a dictionary by name, not {type(groups).__name__}")
+        named = dict(self._interior_groups)
+        for name, group in groups.items():
+            if name in self._groups:
+                raise ValueError(f"{name!r} is a group of the boundary; choose another name")
+            chosen = np.asarray(group(self.points) if callable(group) else group)
+            if chosen.dtype == bool and chosen.shape == self._image_shape:
+                chosen = np.flatnonzero(chosen if self._mask is None else chosen[self._mask])
+            named[name] = self._live(as_indices(chosen, len(self), name))
+            if not len(named[name]):
+                raise ValueError(f"group {name!r} holds no node; check its selection")
+        cloud = copy.copy(self)
+        cloud._interior_groups = named
+        return cloud
+
+    def __copy__(self) -> Cloud:
+        """It keeps the domain, which `__getstate__` leaves out."""
+        cloud = type(self).__new__(type(self))
+        vars(cloud).update(vars(self))
         return cloud
 
     @property
@@ -289,11 +344,13 @@ class Cloud:
     def __repr__(self) -> str:
         kind = "x".join(map(str, self._lattice.shape)) + " grid" if self._lattice else "cloud"
         groups = ", ".join(f"{name} {len(nodes):,}" for name, nodes in self._groups.items())
+        inner = ", ".join(f"{name} {len(nodes):,}" for name, nodes in self._interior_groups.items())
         idle = len(self) - len(self._interior) - len(self._boundary)
         return (
             f"{self.dim}D {kind} of {len(self):,} nodes: {len(self._interior):,} interior, "
             f"{len(self._boundary):,} boundary ({groups})"
             + (f", {idle:,} on seams or in no cell" if idle else "")
+            + (f"; interior groups {inner}" if inner else "")
         )
 
     def plot(self, ax: Axes | None = None) -> Axes:

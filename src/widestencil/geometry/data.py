@@ -91,6 +91,8 @@ def _over_nodes(
     lattice = cloud._lattice
     if cloud._owned is not None:
         return _over_ranks(cloud, cloud._owned, nodes, array, name, shape)
+    if cloud._mask is not None and array.shape == (*cloud._mask.shape, *shape):
+        return array[cloud._mask][nodes]
     if lattice and array.shape == (*lattice.shape, *shape):
         fault = f"{name} has the grid's shape, and so no value"
         cure = "give a function or an array over all nodes when the boundary is refined"

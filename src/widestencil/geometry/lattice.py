@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_memory, whole_number
+from .._shapes import CORNERS
 from .._types import Floats, Ints, Mask
 from .domains import as_bounds
 from .sampling import BYTES_PER_NODE
@@ -19,7 +20,8 @@ class Lattice:
     """A block of `shape` nodes, from index `corner`, of a grid of `whole` nodes over `bounds`.
 
     Only a distributed grid is less than the whole. `extra` holds the fractional indices of the
-    boundary nodes that follow the block's own.
+    boundary nodes that follow the block's own. `clearance` is the number of steps, straight or
+    diagonal, that can be taken from each node without passing a pinned one.
     """
 
     bounds: Floats
@@ -27,6 +29,7 @@ class Lattice:
     corner: tuple[int, ...]
     shape: tuple[int, ...]
     extra: Floats
+    clearance: Ints | None = None
 
     @property
     def size(self) -> int:
@@ -47,7 +50,20 @@ class Lattice:
     def room(self, nodes: Ints) -> Ints:
         """The steps from each node to the nearer side along each axis; none from an extra node."""
         at = np.column_stack(np.unravel_index(np.minimum(nodes, self.size - 1), self.shape))
-        return np.minimum(at, np.array(self.shape) - 1 - at) * (nodes < self.size)[:, None]
+        room = np.minimum(at, np.array(self.shape) - 1 - at) * (nodes < self.size)[:, None]
+        return room if self.clearance is None else np.minimum(room, self.clear(nodes)[:, None])
+
+    def clear(self, nodes: Ints) -> Ints:
+        """The clearance of some nodes; beyond any stencil's reach if nothing is pinned."""
+        if self.clearance is None:
+            return np.broadcast_to(2**30, len(nodes))
+        return self.clearance[np.minimum(nodes, self.size - 1)]
+
+    def boxes(self) -> Ints:
+        """The cells, with their corners in VTK's order."""
+        dim = len(self.shape)
+        low = np.arange(self.size, dtype=np.intc).reshape(self.shape)[(slice(-1),) * dim]
+        return low.reshape(-1, 1) + (CORNERS[: 2**dim, :dim] @ self.strides).astype(np.intc)
 
     def coordinates(self, from_corner: bool = False) -> Floats:
         """The nodes' positions. Measured from the low corner, they lose no digits to a shift."""

@@ -6,7 +6,6 @@ from types import ModuleType
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._shapes import CORNERS
 from .._threads import interruptible, spans
 from .._types import Ints
 from .cloud import Cloud
@@ -28,9 +27,8 @@ def cells(cloud: Cloud, kernels: ModuleType) -> list[Ints]:
     """A mesh's own cells, a grid's boxes, or else the Delaunay simplices inside the domain."""
     if cloud._cells is not None:
         return cloud._cells
-    if lattice := cloud._lattice:
-        low = np.arange(lattice.size).reshape(lattice.shape)[(slice(-1),) * cloud.dim]
-        return [low.reshape(-1, 1) + CORNERS[: 2**cloud.dim, : cloud.dim] @ lattice.strides]
+    if cloud._lattice:
+        return [cloud._lattice.boxes()]
     found, region = triangulate(cloud.points)[0], cloud._region
     if region.convex:
         return [found]

@@ -144,17 +144,39 @@ class GridLayout(Layout):
 
     def accurate_weights(self, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights:
         regular = nodes < self.lattice.size
-        rows = {d: difference_rows(self.lattice, nodes[regular], order, d) for d in wanted}
+        rows = {d: self._differences(nodes[regular], order, d) for d in wanted}
+        usable = self.lattice.clear(nodes) > 0
         if regular.all():
-            return Weights(rows, regular)
+            return Weights(rows, usable)
         extra = spline_rows(self, nodes[~regular], order, wanted)
         where = np.flatnonzero(regular), np.flatnonzero(~regular)
-        regular[where[1]] = extra.usable
+        usable[where[1]] = extra.usable
         joined = {
             d: stack_rows(len(nodes), nodes, list(zip(where, (rows[d], extra.rows[d]))))
             for d in wanted
         }
-        return Weights(joined, regular)
+        return Weights(joined, usable)
+
+    def _differences(self, nodes: Ints, order: int, derivative: Derivative) -> Rows:
+        """Those that would reach over a pinned node are of second order."""
+        lattice = self.lattice
+        if lattice.clearance is None or order == 2:
+            return difference_rows(lattice, nodes, order, derivative)
+        centred = (replace(lattice, clearance=None).room(nodes) >= order // 2).all(axis=1)
+        near = lattice.clear(nodes) < np.where(centred, order // 2, order + 1)
+        parts = [
+            (np.flatnonzero(chosen), difference_rows(lattice, nodes[chosen], own, derivative))
+            for chosen, own in ((near, 2), (~near, order))
+        ]
+        return stack_rows(len(nodes), nodes, parts)
 
     def interpolate(self, u: Floats, x: Floats, order: int | None) -> Floats:
-        return lagrange(self.lattice, u, x, (order or 2) + 1)
+        lattice, width = self.lattice, (order or 2) + 1
+        values = lagrange(lattice, u, x, width)
+        if lattice.clearance is not None:  # u has a kink at pinned nodes
+            at = np.round((x - lattice.bounds[:, 0]) / lattice.step).astype(int)
+            near = (
+                lattice.clear(np.ravel_multi_index(tuple(at.T), lattice.shape, "clip")) < width - 1
+            )
+            values[near] = lagrange(lattice, u, x[near], 2)
+        return values

@@ -74,6 +74,7 @@ class Cloud:
     _lattice: Lattice | None = None
     _domain: Domain | None = None
     _walls: WalledRegion | None = None
+    _interior_names: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -191,6 +192,8 @@ class Cloud:
                 )
                 told = shape, whole._lattice, list(whole.groups), len(whole), whole.dim, table[:0]
             shape, cloud._lattice, names, total, dim, empty = team.everyone(told)[0]
+            inner = tuple(whole.interior_groups) if whole and team.rank == 0 else ()
+            cloud._interior_names = team.everyone(inner)[0]
             cloud._domain, cloud._walls = (
                 (shape, None) if isinstance(shape, Domain) else (None, shape)
             )

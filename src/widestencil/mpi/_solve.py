@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,9 @@ def solve(
     with team.together(), np.errstate(over="ignore", invalid="ignore"):
         report = None if callback is None else lambda local: callback(Solution(cloud, local))
         settings, equation = Settings(order, method, tol, max_iter, report), as_equation(equation)
+        for name in cloud._interior_names:
+            if isinstance(boundary, Mapping) and name in boundary:
+                raise ValueError(f"the interior group {name!r} can be pinned only by ws.solve")
         options = (scheme, radius, angular_resolution, band)
         part = build_part(cloud, options, backend, whole_number(workers, "workers", 1))
         layout = part.scheme.layout

@@ -40,7 +40,9 @@ def grid_rings(layout: Layout, lattice: Lattice, band: Band) -> Rings:
         for node, at, ball in zip(nodes, places, balls):
             inward = [np.minimum(s + k, n - 1 - s - k) for s, k, n in zip(steps.T, at, whole)]
             depth, near = np.min(inward, axis=0), np.array(ball, np.intp)
-            regular = node + jumps[(depth == 0) | ((depth > 0) & beyond_inner)]
+            regular = node + jumps[depth >= 0]
+            taken = (beyond_inner | (depth == 0))[depth >= 0] | (layout.boundary[regular] > 0)
+            regular = regular[taken]
             found.append(np.append(regular, lattice.size + near[within(lattice.extra[near] - at)]))
         start = np.cumsum([0, *map(len, found)], dtype=np.int64)
         candidates = Candidates(nodes, start, np.concatenate(found).astype(np.intc))
@@ -64,6 +66,9 @@ def _classes(layout: Layout, lattice: Lattice, reach: Ints) -> tuple[Ints, Ints,
     kind, clear = kind.ravel()[layout.nodes], clear.ravel()[layout.nodes]
     if len(lattice.extra):  # these nodes are at no fixed offset
         kind = np.where(clear, -1, np.arange(len(kind), dtype=np.intc))
+    if lattice.clearance is not None:  # each node near a pinned one has a ring of its own
+        near = np.flatnonzero(lattice.clear(layout.nodes) <= reach.max())
+        kind[near], clear[near] = -3 - near, False
     runs = np.flatnonzero(np.diff(kind, prepend=-2))
     _, first, ring = np.unique(kind[runs], return_index=True, return_inverse=True)
     ring_of = np.repeat(ring.astype(np.intc), np.diff(runs, append=len(kind)))

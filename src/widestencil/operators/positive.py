@@ -280,6 +280,8 @@ class PositiveOperators(WithBoundaryRows):
         least, most = nearest(u, -1), nearest(u, 1)
         least *= np.where(least.value < 0, 1 / HANDICAP, HANDICAP)
         most *= np.where(most.value > 0, 1 / HANDICAP, HANDICAP)
+        if (missing := self._inside & ~nearest.covered).any():  # beside a slanted, pinned wall
+            least, most = least + np.where(missing, np.inf, 0), most - np.where(missing, np.inf, 0)
         return _best(-1, low, least), _best(1, high, most)
 
     @cached_property

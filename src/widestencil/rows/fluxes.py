@@ -63,6 +63,7 @@ class Fluxes:
         own, other = (layout.cloud.normals[layout.order[n]] for n in (nodes[row], near.found))
         turn = np.arccos(np.clip(np.einsum("ni,ni->n", own, other), -1, 1))
         through = abs(np.einsum("ni,ni->n", other, v)) < THROUGH * lengths(v)
+        through &= other.any(axis=1)  # a pinned node has no face
         return nodes[row[through & (turn > TURNED) & (turn < OPPOSED)]]
 
     @cached_property

@@ -15,6 +15,7 @@ from .._rows import Rows
 from .._types import Data, Floats, Ints
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
+from ..geometry.pins import with_pins
 from ..layouts import make_layout
 from ..neighbours.layout import Layout
 from ..rows.normal import inward_rows
@@ -87,6 +88,17 @@ class Stencils:
                 make_layout(cloud, backend, workers), len(cloud.interior), *options
             )
             self._scheme.prepare()
+        self._options = options
+        # The scheme for the interior groups that were pinned last.
+        self._pinned: dict[tuple[str, ...], Scheme] = {}
+
+    def _with_pins(self, names: tuple[str, ...]) -> Scheme:
+        known, layout = self._pinned, self._scheme.layout
+        if names not in known:
+            cloud = with_pins(self.cloud, names)
+            layout = make_layout(cloud, layout.backend, layout.workers)
+            self._pinned = known = {names: make_scheme(layout, len(cloud.interior), *self._options)}
+        return known[names]
 
     @property
     def cloud(self) -> Cloud:
@@ -172,6 +184,16 @@ def as_stencils(on: Cloud | Stencils) -> Stencils:
     if not isinstance(on, Cloud | Stencils):
         raise TypeError(f"on must be a Cloud or Stencils, not {type(on).__name__}; see ws.Cloud")
     return on if isinstance(on, Stencils) else Stencils(on)
+
+
+def scheme_for(on: Cloud | Stencils, pins: Callable[[Cloud], tuple[str, ...]]) -> Scheme:
+    """`pins` names the interior groups of a cloud that count as boundary."""
+    if isinstance(on, Cloud):
+        names = pins(on)
+        return Stencils(with_pins(on, names) if names else on)._scheme
+    stencils = as_stencils(on)
+    names = pins(stencils.cloud)
+    return stencils._with_pins(names) if names else stencils._scheme
 
 
 def check_options(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +12,12 @@ from numpy.typing import ArrayLike
 from .. import _progress
 from .._checks import finite_array, positive_number
 from .._types import Data, Floats
-from ..equations.conditions import Boundary, resolve
+from ..equations.conditions import Boundary, pinned_groups, resolve
 from ..equations.equation import Equation, as_equation
 from ..geometry.cloud import Cloud
 from ..linalg.linear import LinearSolver
 from ..operators.operators import Operator, Operators
-from ..schemes.stencils import Stencils, as_stencils
+from ..schemes.stencils import Stencils, scheme_for
 from .monitor import TOLERANCE, Settings, make_solution
 from .problem import Problem, warn_if_rough
 from .solution import Solution
@@ -62,7 +63,7 @@ def evolve(
     if moments.ndim != 1 or not len(moments) or moments[0] < start or (np.diff(moments) <= 0).any():
         raise ValueError(f"times must be one or more increasing numbers, from start={start:g} on")
     with _progress.display(progress):
-        scheme = as_stencils(on)._scheme
+        scheme = scheme_for(on, partial(pinned_groups, boundary))
     cloud = scheme.layout.cloud
     longest = (moments[-1] - start) / (2 * scheme.width)
     longest = longest if max_step is None else positive_number(max_step, "max_step")

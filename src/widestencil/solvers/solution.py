@@ -76,7 +76,7 @@ class Solution:
     @property
     def cloud(self) -> Cloud:
         """The nodes."""
-        return self._layout.cloud
+        return self._layout.cloud._unpinned or self._layout.cloud
 
     @property
     def choice(self) -> Ints:
@@ -98,8 +98,12 @@ class Solution:
         return gradient(self._layout, self.u, self._order or 2)
 
     def as_grid(self) -> Floats:
-        """u as an array of the grid's shape, without the nodes of a refined boundary."""
-        lattice = self.cloud._lattice
+        """u as an array of the grid's shape, less a refined boundary; NaN outside a mask."""
+        lattice, mask = self.cloud._lattice, self.cloud._mask
+        if mask is not None:
+            image = np.full(mask.shape, np.nan)
+            image[mask] = self.u
+            return image
         if lattice is None:
             raise ValueError("as_grid needs a Cloud.grid; on a cloud, interpolate with solution(x)")
         return self.u[: lattice.size].reshape(lattice.shape)

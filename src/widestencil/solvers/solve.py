@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .. import _progress
 from .._types import Data
-from ..equations.conditions import Boundary, resolve
+from ..equations.conditions import Boundary, pinned_groups, resolve
 from ..equations.equation import Equation, as_equation
 from ..geometry.cloud import Cloud
 from ..linalg.linear import LinearSolver
-from ..schemes.stencils import Stencils, as_stencils
+from ..schemes.stencils import Stencils, scheme_for
 from .monitor import TOLERANCE, Settings
 from .problem import Problem, warn_if_rough
 from .solution import Solution
@@ -43,7 +44,8 @@ def solve(
         A `Cloud`, or `Stencils` to choose or reuse a discretisation.
     boundary
         Dirichlet data, a `Dirichlet`, `Neumann` or `Robin` condition, or ``{group: any of
-        these}``. Only `ConvexEnvelope` can do without.
+        these}``. Only `ConvexEnvelope` can do without. An interior group may be given Dirichlet
+        data too.
     order
         None for the monotone scheme; 2 or 4 for the filtered one.
     method
@@ -71,7 +73,7 @@ def solve(
     settings = Settings(order, method, tol, max_iter, callback)
     equation = as_equation(equation)
     with _progress.display(progress), np.errstate(over="ignore", invalid="ignore"):
-        scheme = as_stencils(on)._scheme
+        scheme = scheme_for(on, partial(pinned_groups, boundary))
         cloud = scheme.layout.cloud
         boundary = equation._natural_boundary(cloud) if boundary is None else boundary
         system = System(scheme, resolve(boundary, cloud, None), linear_solver)
