@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..solvers.solution import ConvergenceError
 from ._cloud import Cloud
 from ._halo import build_part
 from ._solution import Solution
-from ._system import DistributedSystem
+from ._system import DistributedSystem, check_petsc
 
 
 def solve(
@@ -48,18 +49,21 @@ def solve(
     """
     cloud = on if isinstance(on, Cloud) else Cloud.scatter(on)
     team, failure = cloud._team, None
-    with team.together(), np.errstate(over="ignore", invalid="ignore"):
+    # PETSc's objects are destroyed by all ranks at once, after they have agreed on any failure.
+    with ExitStack() as cleanup, team.together(), np.errstate(over="ignore", invalid="ignore"):
         report = None if callback is None else lambda local: callback(Solution(cloud, local))
         settings, equation = Settings(order, method, tol, max_iter, report), as_equation(equation)
         for name in cloud._interior_names:
             if isinstance(boundary, Mapping) and name in boundary:
                 raise ValueError(f"the interior group {name!r} can be pinned only by ws.solve")
+        check_petsc(len(cloud), "nodes")
         options = (scheme, radius, angular_resolution, band)
         part = build_part(cloud, options, backend, whole_number(workers, "workers", 1))
         layout = part.scheme.layout
         if boundary is None and isinstance(equation, ConvexEnvelope):
             boundary = _envelope_data(cloud, layout.cloud, equation)
         system = DistributedSystem(team, part, resolve(boundary, layout.cloud, None))
+        cleanup.callback(system.vector.destroy)
         u = None if initial is None else layout.sample(initial, "initial")
         try:
             local = Problem(equation, system, settings).solve(u)[1]

@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
+from .._checks import TooLargeError
 from .._locks import cached_property
 from .._types import Floats
 from ..equations.conditions import Conditions
@@ -24,6 +25,19 @@ ITERATIONS = 5000
 # Otherwise PETSc complains at exit of each of the program's own command-line flags.
 if not PETSc.Options().hasName("options_left"):
     PETSc.Options().setValue("options_left", 0)
+
+
+def check_petsc(count: int, things: str) -> None:
+    if np.dtype(PETSc.ScalarType) != np.float64:
+        raise RuntimeError(
+            f"this PETSc was built for {np.dtype(PETSc.ScalarType)} numbers; use a build with "
+            "--with-scalar-type=real and --with-precision=double"
+        )
+    if count > np.iinfo(PETSc.IntType).max:
+        raise TooLargeError(
+            f"{count:,} {things} are more than this PETSc's {np.dtype(PETSc.IntType)} indices can "
+            "number; use a build with --with-64-bit-indices"
+        )
 
 
 class DistributedSystem(System):
@@ -86,6 +100,7 @@ class PetscSolver(Solver):
         wide = (size, int(self.numbers.max()) + 1)
         matrix = csr_array((matrix.data, self.numbers[matrix.indices], matrix.indptr), wide)
         matrix.sum_duplicates()
+        check_petsc(matrix.nnz, "entries of the matrix on one rank")
         return (
             matrix.indptr.astype(PETSc.IntType),
             matrix.indices.astype(PETSc.IntType),
