@@ -13,6 +13,7 @@ from .._checks import check_dimension, finite_array, positive_number, read_only
 from .._locks import cached_property
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths, unit
+from .points import LARGEST
 from .sampling import Spacing, along_curve, along_segment, refine_cells, thin
 
 
@@ -31,6 +32,11 @@ def as_bounds(bounds: ArrayLike) -> Floats:
     check_dimension(len(array), "bounds")
     if not (array[:, 0] < array[:, 1]).all():
         raise ValueError(f"bounds must have low < high on every axis, not {array.tolist()}")
+    if abs(array).max() > LARGEST or np.ptp(array, axis=1).min() < 1 / LARGEST:
+        raise ValueError(
+            f"bounds must lie within ±1e30 and be at least 1e-30 apart, not {array.tolist()}; "
+            "change their units"
+        )
     return read_only(array.copy())
 
 

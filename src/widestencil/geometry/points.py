@@ -15,6 +15,8 @@ from .._vectors import extent, lengths, unit
 # plane lies on it. The second allows for coordinates stored as float32.
 SAME = 1e-10
 FLAT = 3e-7
+# Within this factor of 1, the powers of lengths that the kernels take neither overflow nor vanish.
+LARGEST = 1e30
 
 
 def normalise(points: Floats) -> Floats:
@@ -41,7 +43,7 @@ def as_points(points: ArrayLike, least: int | None = None) -> Floats:
 
 def check_spread(points: Floats) -> None:
     low, high = extent(points)
-    if max(abs(low).max(), abs(high).max()) > 1e30 or 0 < (high - low).max() < 1e-30:
+    if max(abs(low).max(), abs(high).max()) > LARGEST or 0 < (high - low).max() < 1 / LARGEST:
         raise ValueError("points must span a width between 1e-30 and 1e30; change their units")
     x = normalise(points)
     x -= x[0]
