@@ -48,9 +48,8 @@ def cloud_rings(layout: Layout, band: Band, adjacency: Adjacency | None = None) 
         cost *= 1 if layout.cloud._region.convex else 8
         layout.each(building("stencils", task, len(pending)), len(pending), cost)
         if attempt < WIDENINGS:
-            pending = np.flatnonzero(
-                np.where(layered, store.count == 0, store.cosines[:, 1] < np.cos(band.gap))
-            )
+            coarse = ~layered & (store.cosines[:, 1] < np.cos(band.gap))
+            pending = np.flatnonzero(coarse | (store.count == 0))
         else:
             pending = pending[store.count[pending] == 0]
         if not len(pending):
