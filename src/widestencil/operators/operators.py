@@ -46,7 +46,7 @@ class Operators(ABC):
         # The nodes where the equation is taken, in the layout's numbers and in the cloud's.
         self._rows = self._layout.nodes if rows is None else rows
         self._nodes = self._layout.order[self._rows]
-        self._unsteady = False
+        self._unsteady = self._drifts = False
 
     @property
     def dim(self) -> int:
@@ -92,6 +92,7 @@ class Operators(ABC):
         matrix, vector = (self.dim, self.dim), (self.dim,)
         diffusion = np.zeros((1, *matrix)) if A is None else self._array(A, "A", matrix)
         drift = np.zeros((1, *vector)) if b is None else self._array(b, "b", vector)
+        self._drifts |= bool(drift.any())
         return self._linear(diffusion, drift)
 
     @abstractmethod

@@ -53,7 +53,8 @@ class State:
     governed: Mask | slice
     diagonal: Floats
     defect: Floats  # F / diagonal: the change in u that would satisfy each equation alone
-    unit: float  # the defect that would give an error of the size of u's range
+    spread: float  # u's range
+    unit: float  # the defect that would give an error of that size, or of the data's if less
     largest: float
     merit: float
     floor: float

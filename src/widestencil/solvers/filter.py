@@ -98,7 +98,7 @@ class Filter:
         """Where the monotone equation fails by more than ε; and ε."""
         system, scheme, layout = self.system, self.system.scheme, self.layout
         monotone = system.evaluate(self.monotone, state.u, state.constant)
-        steepest = STEEPEST * monotone.unit * monotone.stiffness / scheme.width**2
+        steepest = STEEPEST * monotone.spread / scheme.width**2
         bending = np.zeros(len(system.unknown))
         bending[layout.nodes] = np.minimum(np.add(*self.bending(state.u)), steepest)
         system.share(bending)

@@ -74,10 +74,16 @@ class Monitor:
         if steps and self.settings.callback:
             self.settings.callback(self.solution(state))
 
-    def converge(self, equations: Equations, u: Floats) -> State:
-        """Solve monotone equations, or raise."""
+    def converge(
+        self,
+        equations: Equations,
+        u: Floats,
+        check: Callable[[System, Equations, State], None] | None = None,
+        constant: float = 0.0,
+    ) -> State:
+        """Solve monotone equations, or raise. `check` looks at the first iterate."""
         system, tol = self.system, self.settings.tol
-        state = system.evaluate(equations, u)
+        state = system.evaluate(equations, u, constant)
         if not np.isfinite(state.merit):
             nodes = system.layout.names(system.free)
             require(
@@ -86,6 +92,8 @@ class Monitor:
                 "F is NaN or infinite",
                 "check the data, or give initial=",
             )
+        if check:
+            check(system, equations, state)
         if not self.history:
             self.record(state)
         best, singular_rows = (state.largest, state.u, state.constant), state.singular_rows
@@ -116,7 +124,7 @@ class Monitor:
         )
 
     def _worst(self, state: State) -> str:
-        worst = self.system.free[abs(state.defect) == state.largest]
+        worst = self.system.free[abs(state.defect) >= state.largest]
         return f" (worst at {name_nodes(self.system.layout.names(worst))})" if len(worst) else ""
 
     def _refuse_singular(self, state: State, at_first: Mask | None) -> None:

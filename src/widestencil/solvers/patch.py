@@ -22,6 +22,7 @@ class Patch(System):
     def __init__(self, whole: System, scheme: Scheme) -> None:
         super().__init__(scheme, whole.conditions)
         self.has_dirichlet, self.least_range = True, whole.least_range
+        self.greatest_range, self.modest = whole.greatest_range, whole.modest
         self.solver = Solver(self.layout, self.free, None, ill_conditioned=True)
 
 

@@ -19,6 +19,8 @@ from .accurate_equations import AccurateEquations
 from .equations import Equations, State
 from .filter import Filter
 from .monitor import Monitor, Settings
+from .reach import refuse_floating
+from .scales import GAP, below_penalty, data_sizes, spares_some
 from .solution import ConvergenceError, Solution
 from .system import System
 
@@ -34,6 +36,8 @@ PATCHED = 150_000
 GUESS_RTOL = 1e-3
 # The user is told of an estimated error above this share of u's range.
 DOUBTFUL = 0.02
+# A huge u is refused if the residual that rounding leaves is this share of the data.
+SWAMPED = 0.1
 
 
 class Problem:
@@ -88,14 +92,59 @@ class Problem:
         return found.state.u, self._checked(found.state, solution)
 
     def _solve_monotone(self, monitor: Monitor, initial: Floats | None) -> State:
+        system = self.system
         initial = self._from_coarse() if initial is None else initial
-        u = self.system.with_boundary(initial)
+        u, system.greatest_range = system.with_boundary(initial), np.inf
         if initial is None:
             ops = self._operators(self.system)
             if start := self.equation._start(ops):
                 u = monitor.guess(self.system.monotone(ops, start), u, GUESS_RTOL)
             del ops, start  # their rows are as large as the Jacobian's
-        return monitor.converge(self.monotone, u)
+        # Rows that are exact on planes lead to the boundary, unless they have a drift.
+        may_float = system.total(len(system.flux) + self.ops._drifts) > 0
+        try:
+            state = monitor.converge(self.monotone, u, refuse_floating if may_float else None)
+            return self._by_the_data(monitor, state)
+        except ConvergenceError as error:
+            u = error.solution.u[system.layout.order]
+            refuse_floating(system, self.monotone, system.evaluate(self.monotone, u))
+            raise
+
+    def _by_the_data(self, monitor: Monitor, state: State) -> State:
+        """Go on, if u's range is no measure of the error that the data allow."""
+        system, equations = self.system, self.monotone
+        if system.modest or not self.settings.checks:
+            return state
+        spared = spares_some(system, state)
+        decay = system.collect(state.pieces, lambda term: term._decays())
+        if not spared and not system.total((decay * state.stiffness < state.diagonal).sum()):
+            return state
+        sizes = data_sizes(system, equations)
+        data, size = system.greatest(sizes.max(initial=0), abs(state.u).max())
+        if size > GAP * data > 0:
+            refuse_floating(system, equations, state)
+            system.greatest_range = data
+            state = monitor.converge(equations, state.u, constant=state.constant)
+            if state.largest > SWAMPED * data / state.stiffness:
+                raise ConvergenceError(
+                    f"u reaches {system.greatest(abs(state.u).max())[0]:.1e}, where rounding hides "
+                    f"data of size {data:.1e}. The conditions hardly fix u: check that they do, "
+                    "and that initial= is not huge. The last iterate is this error's .solution",
+                    monitor.solution(state),
+                )
+            spared = spares_some(system, state)
+        if spared and (modest := below_penalty(system, sizes)):
+            system.modest = modest, self.settings.tol
+            try:
+                return monitor.converge(equations, state.u, constant=state.constant)
+            except ConvergenceError:
+                system.modest = None
+                warn(
+                    f"the data range from {modest:.1e} to {data:.1e}, and u is accurate only "
+                    "beside the larger. If that is a penalty, make it smaller"
+                )
+                return system.evaluate(equations, state.u, state.constant)
+        return state
 
     def _checked(self, state: State, solution: Solution) -> Solution:
         """Warn if the nodes could not carry the scheme, and that shows in u."""
@@ -113,7 +162,7 @@ class Problem:
         defect = np.where(rows, exact - state.constant, 0) / state.diagonal
         step = system.newton_step(replace(state, defect=defect), 0.01)
         error = system.greatest(abs(step[0]).max(initial=0))[0] if step else np.inf
-        if error > DOUBTFUL * state.unit * state.stiffness and doubtful.any():
+        if error > DOUBTFUL * state.spread and doubtful.any():
             nodes = name_nodes(system.layout.names(self.ops._rows[doubtful]))
             warn(
                 f"u may be wrong by about {error:.2g}: at {nodes} the cells are too stretched or "

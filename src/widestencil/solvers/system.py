@@ -45,7 +45,9 @@ class System:
         self.unknown[self.free] = np.arange(len(self.free))
         self.solver = Solver(layout, self.free, custom)
         self.has_dirichlet = self.total(layout.owned[self.fixed].sum()) > 0
-        self.least_range = 1e-290
+        self.least_range, self.greatest_range = 1e-290, np.inf
+        # Beside a penalty: the size of the other data, and the tolerance for errors relative to it.
+        self.modest: tuple[float, float] | None = None
         self._inward: dict[bytes, Rows] = {}
 
     def impose(self, conditions: Conditions) -> bool:
@@ -151,11 +153,17 @@ class System:
         if constant:
             value = value.copy()
             value[governed(pieces)] -= constant
-        defect = value / diagonal
-        merit = self.total(np.einsum("i,i->", defect, defect)) ** 0.5
+        defect = judged = value / diagonal
+        if self.modest:
+            judged = self._judge_locally(pieces, u, diagonal, defect, equations.stiffness)
+        merit = self.total(np.einsum("i,i->", judged, judged)) ** 0.5
         largest, high, minus_low = self.greatest(
-            max(defect.max(initial=0), -defect.min(initial=0)), u.max(), -u.min()
+            max(judged.max(initial=0), -judged.min(initial=0)), u.max(), -u.min()
         )
+        spread = max(high + minus_low, self.least_range, min(largest, 1e300))
+        measure, size = min(spread, self.greatest_range), max(high, minus_low)
+        if self.modest:
+            measure = size = self.modest[0]
         if not np.isfinite(merit):
             merit = largest = np.inf
         return State(
@@ -166,12 +174,37 @@ class System:
             governed(pieces),
             diagonal,
             defect,
-            max(high + minus_low, self.least_range, min(largest, 1e300)) / equations.stiffness,
+            spread,
+            measure / equations.stiffness,
             largest,
             merit,
-            ROUNDING * max(high, minus_low),
+            ROUNDING * size,
             singular_rows,
         )
+
+    def size_around(self, pieces: list[Piece], u: Floats, diagonal: Floats) -> Floats:
+        """At each unknown, |u| there or its mean over the active row, if that is more."""
+        size = abs(u)
+        around = size[self.free]
+        for piece in pieces:
+            at = self.unknown[piece.nodes]
+            for scale, rows in piece.term._parts:
+                rise = scale * self.scheme.apply(rows, size, piece.nodes)
+                around[at] += np.maximum(rise, 0) / diagonal[at]
+        return around
+
+    def _judge_locally(
+        self, pieces: list[Piece], u: Floats, diagonal: Floats, defect: Floats, stiffness: float
+    ) -> Floats:
+        """The defects, each shrunk as far as u round its node exceeds the modest data.
+
+        Those that are small enough become zero in place, or their rounding would swamp the rest.
+        """
+        assert self.modest
+        modest, tol = self.modest
+        judged = defect * (modest / np.maximum(self.size_around(pieces, u, diagonal), modest))
+        defect[abs(judged) < modest * max(tol / stiffness, ROUNDING) / 2] = 0
+        return judged
 
     def _governed(self, pieces: list[Piece]) -> Mask | slice:
         conditions: list[Ints] = [piece.active_nodes for piece in pieces if piece.is_condition]

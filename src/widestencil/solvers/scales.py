@@ -1,0 +1,54 @@
+"""The sizes of a problem's data. They keep a huge iterate from loosening its own stopping test."""
+
+import numpy as np
+
+from .._types import Floats
+from .equations import Equations, State
+from .system import System
+
+# Data that are this many times the rest are a penalty; and a u that is, is huge.
+GAP = 1e4
+# A penalty matters if u is that far below its greatest size on this share of the nodes.
+SPARED = 0.01
+# No more than so many groups of sizes are looked through for a gap.
+GROUPS = 4
+# Data below this, both outright and beside the largest, are the rounding of a zero, as of sin π.
+NOISE = 1e-12
+
+
+def data_sizes(system: System, equations: Equations) -> Floats:
+    """About how large each datum alone would make u: Dirichlet values, and F at u = 0."""
+    with np.errstate(all="ignore"):
+        pieces = equations.pieces(np.zeros(len(system.unknown)))
+        value = abs(system.collect(pieces, lambda term: term.value))
+        diagonal = system.collect(pieces, lambda term: term._diagonal())
+        decay = system.collect(pieces, lambda term: term._decays())
+        diagonal = np.where(
+            diagonal > 0, diagonal, system.greatest(diagonal.max(initial=0))[0] or 1
+        )
+        sizes = value / np.maximum(diagonal / equations.stiffness, decay)
+    return np.concatenate([sizes[np.isfinite(sizes)], abs(system.conditions.values)])
+
+
+def spares_some(system: System, state: State) -> bool:
+    size = abs(state.u)
+    small = system.greatest(size.max())[0] / GAP
+    if system.mean(size[system.free] < small) < SPARED:
+        return False
+    # A line where u changes sign does not count.
+    return system.mean(system.size_around(state.pieces, state.u, state.diagonal) < small) >= SPARED
+
+
+def below_penalty(system: System, sizes: Floats) -> float | None:
+    """The greatest size below the first wide gap, if there is one."""
+    level = system.greatest(sizes.max(initial=0))[0]
+    sizes = sizes[sizes > NOISE * min(level, 1)]
+    for _ in range(GROUPS):
+        low = sizes * GAP < level
+        below, minus_least = system.greatest(
+            sizes[low].max(initial=0), -sizes[~low].min(initial=np.inf)
+        )
+        if 0 < below * GAP < -minus_least:
+            return below
+        level = -minus_least
+    return None
