@@ -12,6 +12,7 @@ from .._checks import real_array
 from .._threads import interruptible
 from .._types import Floats, Ints
 from ..neighbours.layout import Layout
+from . import downwind
 from .jacobian import Jacobian
 
 log = logging.getLogger("widestencil")
@@ -31,6 +32,8 @@ SETUP_WORK, CYCLE_WORK = 10, 5
 
 # The most cycles in one solve.
 CYCLES = 150
+# Rows that look upwind, but form large loops so many times running, are second differences.
+LOOPING = 3
 
 
 class Solver:
@@ -44,6 +47,7 @@ class Solver:
     ) -> None:
         self.layout, self.custom, self.keys = layout, custom, layout.keys[free]
         self.work, self._ill_conditioned = 0.0, ill_conditioned
+        self._looping = 0
 
     @property
     def ill_conditioned(self) -> bool:
@@ -75,6 +79,11 @@ class Solver:
         return solve(*given, multigrid.Effort(rtol, CYCLES, True))
 
     def _iterate(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats:
+        if self._looping < LOOPING and downwind.looks_upwind(jacobian, self.layout.dim):
+            exact = downwind.solve(jacobian, b)
+            self._looping = self._looping + 1 if exact is None else 0
+            if exact is not None:
+                return exact
         if self.layout.backend == "compiled":
             x, left, cycles = self._multigrid(jacobian, b, rtol)
         else:

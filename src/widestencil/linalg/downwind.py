@@ -1,0 +1,60 @@
+"""Exact solves for upwind rows, which depend on each other in one direction or in small loops.
+
+Policy iteration needs them exact. An error that digs a pit in u gives a policy that circles in it.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from .._threads import interruptible
+from .._types import Floats
+from .jacobian import Jacobian
+
+# The rows that are looked at, to tell whether they are upwind.
+SAMPLE = 256
+# The factors of loops may have this many entries for each row, at worst.
+FILL = 20
+# A row whose weights sum to more than this has no way out of its own.
+CLOSED = 1 - 1e-12
+
+
+def looks_upwind(jacobian: Jacobian, dim: int) -> bool:
+    """Whether most rows have no more neighbours than a simplex has corners."""
+    count, stride = np.zeros(len(jacobian.diagonal)), 1 + len(jacobian.diagonal) // SAMPLE
+    for nodes, parts in jacobian.rows:
+        for scale, rows in parts:
+            active = np.broadcast_to(scale, len(nodes))[::stride] != 0
+            used = np.count_nonzero(rows.weights[::stride], axis=1) * active
+            count[jacobian.unknown[nodes[::stride]]] += used
+    return bool(count.any() and np.median(count[count > 0]) <= dim)
+
+
+def solve(jacobian: Jacobian, b: Floats) -> Floats | None:
+    """None if the loops are too large."""
+    size = len(b)
+    links = jacobian.links(jacobian.unknown, size).tocoo()
+    loops, label = connected_components(links, connection="strong")
+    if (np.bincount(label) ** 2).sum() > FILL * size or not np.isfinite(links.data).all():
+        return None
+    # SciPy numbers the loops in the order of their dependence, though it does not say so.
+    label = loops - 1 - label if (label[links.row] > label[links.col]).any() else label
+    if (label[links.row] > label[links.col]).any():
+        return None
+    within = label[links.row] == label[links.col]
+    leaks = np.bincount(links.row[within], links.data[within], size) < CLOSED
+    closed = np.bincount(label, leaks) == 0
+    # A loop with no way out is left after as many steps as there are nodes. That lifts a pit.
+    weights = links.data * np.where(closed[label[links.row]], 1 - 1 / size, 1)
+    order = np.argsort(label, kind="stable")
+    place = np.empty(size, np.intc)
+    place[order] = np.arange(size)
+    matrix = eye_array(size) - csr_array(
+        (weights, (place[links.row], place[links.col])), (size, size)
+    )
+    try:
+        factors = interruptible(splu, matrix.tocsc(), "NATURAL", 0, relax=1, panel_size=1)
+    except RuntimeError:  # singular
+        return None
+    return factors.solve(b[order])[place]
