@@ -1,5 +1,6 @@
 """An equation on a system: from a first guess to a checked solution."""
 
+import copy
 import logging
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,7 +21,7 @@ from .equations import Equations, State
 from .filter import Filter
 from .monitor import Monitor, Settings
 from .reach import refuse_floating
-from .scales import GAP, below_penalty, data_sizes, spares_some
+from .scales import GAP, below_penalty, data_sizes
 from .solution import ConvergenceError, Solution
 from .system import System
 
@@ -38,6 +39,10 @@ GUESS_RTOL = 1e-3
 DOUBTFUL = 0.02
 # A huge u is refused if the residual that rounding leaves is this share of the data.
 SWAMPED = 0.1
+# Or if, after so many more steps, the next would still change it by this share.
+SETTLING, SETTLED = 4, 1e-5
+# The range of u is seldom more than this many times the size of its data.
+USUAL = 10
 
 
 class Problem:
@@ -72,11 +77,11 @@ class Problem:
         ops = AccurateOperators(self.system.scheme, self.settings.order or 2, self.time)
         return AccurateEquations(self.system, ops, self.build(ops))
 
-    def solve(self, initial: Floats | None) -> tuple[Floats, Solution]:
-        """u in the layout's order, and the solution."""
+    def solve(self, initial: Floats | None, survey: bool = True) -> tuple[Floats, Solution]:
+        """u in the layout's order, and the solution. Later time steps need no `survey` of data."""
         system = self.system
         monitor = Monitor(system, self.settings, self.monotone.stiffness)
-        state = self._solve_monotone(monitor, initial)
+        state = self._solve_monotone(monitor, initial, survey)
         if system.has_null_space(state):
             _refuse_incompatible(system, self.monotone, state)
         if self.settings.order is None:
@@ -91,60 +96,98 @@ class Problem:
         )
         return found.state.u, self._checked(found.state, solution)
 
-    def _solve_monotone(self, monitor: Monitor, initial: Floats | None) -> State:
-        system = self.system
-        initial = self._from_coarse() if initial is None else initial
-        u, system.greatest_range = system.with_boundary(initial), np.inf
-        if initial is None:
-            ops = self._operators(self.system)
-            if start := self.equation._start(ops):
-                u = monitor.guess(self.system.monotone(ops, start), u, GUESS_RTOL)
-            del ops, start  # their rows are as large as the Jacobian's
+    def _solve_monotone(self, monitor: Monitor, initial: Floats | None, survey: bool) -> State:
+        system, equations = self.system, self.monotone
+        data = self._survey() if survey else np.inf
+        system.greatest_range = USUAL * data
+        if initial is not None and system.greatest(abs(initial).max())[0] > GAP * data:
+            initial = None
         # Rows that are exact on planes lead to the boundary, unless they have a drift.
         may_float = system.total(len(system.flux) + self.ops._drifts) > 0
+        u = self._first_guess(monitor, initial)
         try:
-            state = monitor.converge(self.monotone, u, refuse_floating if may_float else None)
-            return self._by_the_data(monitor, state)
+            state = monitor.converge(equations, u, refuse_floating if may_float else None)
         except ConvergenceError as error:
-            u = error.solution.u[system.layout.order]
-            refuse_floating(system, self.monotone, system.evaluate(self.monotone, u))
-            raise
-
-    def _by_the_data(self, monitor: Monitor, state: State) -> State:
-        """Go on, if u's range is no measure of the error that the data allow."""
-        system, equations = self.system, self.monotone
-        if system.modest or not self.settings.checks:
-            return state
-        spared = spares_some(system, state)
-        decay = system.collect(state.pieces, lambda term: term._decays())
-        if not spared and not system.total((decay * state.stiffness < state.diagonal).sum()):
-            return state
-        sizes = data_sizes(system, equations)
-        data, size = system.greatest(sizes.max(initial=0), abs(state.u).max())
-        if size > GAP * data > 0:
+            u, modest, system.modest = error.solution.u[system.layout.order], system.modest, None
+            state = system.evaluate(equations, u, error.solution.constant)
             refuse_floating(system, equations, state)
-            system.greatest_range = data
-            state = monitor.converge(equations, state.u, constant=state.constant)
-            if state.largest > SWAMPED * data / state.stiffness:
-                raise ConvergenceError(
-                    f"u reaches {system.greatest(abs(state.u).max())[0]:.1e}, where rounding hides "
-                    f"data of size {data:.1e}. The conditions hardly fix u: check that they do, "
-                    "and that initial= is not huge. The last iterate is this error's .solution",
-                    monitor.solution(state),
-                )
-            spared = spares_some(system, state)
-        if spared and (modest := below_penalty(system, sizes)):
-            system.modest = modest, self.settings.tol
-            try:
-                return monitor.converge(equations, state.u, constant=state.constant)
-            except ConvergenceError:
-                system.modest = None
-                warn(
-                    f"the data range from {modest:.1e} to {data:.1e}, and u is accurate only "
-                    "beside the larger. If that is a penalty, make it smaller"
-                )
-                return system.evaluate(equations, state.u, state.constant)
-        return state
+            if not (modest and self.settings.checks and state.converged(self.settings.tol)):
+                raise
+            warn(
+                f"the data range from {modest[0]:.1e} to {data:.1e}, and u is accurate only "
+                "beside the larger. If that is a penalty, make it smaller"
+            )
+        huge = system.greatest(abs(state.u).max())[0] > GAP * data
+        return self._settled(monitor, state, data) if huge else state
+
+    def _settled(self, monitor: Monitor, state: State, data: float) -> State:
+        """Beside a huge u, a residual at rounding proves little. So Newton's step must be small."""
+        system, equations = self.system, self.monotone
+        refuse_floating(system, equations, state)
+        for _ in range(SETTLING):
+            size = system.greatest(abs(state.u).max())[0]
+            if (change := system.newton_step(state, SETTLED)) is None:
+                break
+            small = system.greatest(abs(change[0]).max(initial=0))[0] < SETTLED * size
+            if small and state.largest < SWAMPED * data / state.stiffness:
+                return state
+            state = system.evaluate(equations, system.moved(state.u, change[0]), state.constant)
+        raise ConvergenceError(
+            f"u reaches {size:.1e}, where rounding hides data of size {data:.1e}; check that "
+            "the conditions fix u firmly enough. The last iterate is this error's .solution",
+            monitor.solution(state),
+        )
+
+    def _survey(self) -> float:
+        """Note any penalty among the data, and return their greatest size; infinity for none."""
+        system, sizes = self.system, data_sizes(self.system, self.monotone)
+        modest = below_penalty(system, sizes)
+        system.modest = (modest, self.settings.tol) if modest else None
+        return system.greatest(sizes.max(initial=0))[0] or np.inf
+
+    def _first_guess(self, monitor: Monitor, initial: Floats | None) -> Floats:
+        system = self.system
+        if initial is not None:
+            return system.with_boundary(initial)
+        mild = self._with_mild_walls()
+        if mild is not None and not system.total(np.isnan(mild[system.free]).sum()):
+            return system.with_boundary(mild)
+        initial = self._from_coarse()
+        u = system.with_boundary(initial)
+        if initial is None:
+            ops = self._operators(system)
+            if start := self.equation._start(ops):
+                u = monitor.guess(system.monotone(ops, start), u, GUESS_RTOL)
+        return u if mild is None else np.where(np.isnan(mild), u, mild)
+
+    def _with_mild_walls(self) -> Floats | None:
+        """The solution with a penalty on part of the boundary cut down; NaN where it still pays
+        that. An optimal control mostly avoids it, and a harmonic guess would spread it all over."""
+        system, conditions = self.system, self.system.conditions
+        if not system.modest or self.equation._linear or not self.settings.checks:
+            return None
+        limit = USUAL * system.modest[0]
+        if not 0 < system.mean(abs(conditions.values) > limit) < 1:
+            return None
+        mild = copy.copy(self)
+        mild.settings = replace(self.settings, order=None, callback=None, checks=False)
+        system.conditions, modest = (
+            replace(conditions, values=conditions.values.clip(-limit, limit)),
+            system.modest,
+        )
+        greatest_range = system.greatest_range
+        try:
+            u = mild.solve(None)[0]
+            return np.where(abs(u) < limit / 2, u, np.nan)
+        except ConvergenceError as error:
+            log.info("no start from a milder penalty: %s", error)
+            return None
+        finally:
+            system.conditions, system.modest, system.greatest_range = (
+                conditions,
+                modest,
+                greatest_range,
+            )
 
     def _checked(self, state: State, solution: Solution) -> Solution:
         """Warn if the nodes could not carry the scheme, and that shows in u."""

@@ -3,13 +3,11 @@
 import numpy as np
 
 from .._types import Floats
-from .equations import Equations, State
+from .equations import Equations
 from .system import System
 
 # Data that are this many times the rest are a penalty; and a u that is, is huge.
 GAP = 1e4
-# A penalty matters if u is that far below its greatest size on this share of the nodes.
-SPARED = 0.01
 # No more than so many groups of sizes are looked through for a gap.
 GROUPS = 4
 # Data below this, both outright and beside the largest, are the rounding of a zero, as of sin π.
@@ -30,18 +28,9 @@ def data_sizes(system: System, equations: Equations) -> Floats:
     return np.concatenate([sizes[np.isfinite(sizes)], abs(system.conditions.values)])
 
 
-def spares_some(system: System, state: State) -> bool:
-    size = abs(state.u)
-    small = system.greatest(size.max())[0] / GAP
-    if system.mean(size[system.free] < small) < SPARED:
-        return False
-    # A line where u changes sign does not count.
-    return system.mean(system.size_around(state.pieces, state.u, state.diagonal) < small) >= SPARED
-
-
 def below_penalty(system: System, sizes: Floats) -> float | None:
-    """The greatest size below the first wide gap, if there is one."""
-    level = system.greatest(sizes.max(initial=0))[0]
+    """The size of the data that a penalty dwarfs: the greatest below the first wide gap."""
+    level = top = system.greatest(sizes.max(initial=0))[0]
     sizes = sizes[sizes > NOISE * min(level, 1)]
     for _ in range(GROUPS):
         low = sizes * GAP < level
@@ -51,4 +40,6 @@ def below_penalty(system: System, sizes: Floats) -> float | None:
         if 0 < below * GAP < -minus_least:
             return below
         level = -minus_least
-    return None
+    # Data that rise smoothly show no gap. Then only their size in the user's units gives a hint.
+    least = max(-system.greatest(-sizes.min(initial=np.inf))[0], 1)
+    return least if GAP * least < top else None

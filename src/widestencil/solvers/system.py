@@ -24,6 +24,10 @@ from .equations import Equations, Piece, State
 ROUNDING = 8 * np.finfo(float).eps
 # The decay added to a Jacobian that may be singular, relative to its slowest mode's.
 DISCOUNT = 1e-4
+# A range of u that can still be divided by any stiffness.
+SMALLEST = 1e-290
+# The linear solves in one Newton step beside a penalty. Two or three reach rounding.
+REFINEMENTS = 4
 
 
 class System:
@@ -45,7 +49,7 @@ class System:
         self.unknown[self.free] = np.arange(len(self.free))
         self.solver = Solver(layout, self.free, custom)
         self.has_dirichlet = self.total(layout.owned[self.fixed].sum()) > 0
-        self.least_range, self.greatest_range = 1e-290, np.inf
+        self.least_range, self.greatest_range = SMALLEST, np.inf
         # Beside a penalty: the size of the other data, and the tolerance for errors relative to it.
         self.modest: tuple[float, float] | None = None
         self._inward: dict[bytes, Rows] = {}
@@ -154,16 +158,25 @@ class System:
             value = value.copy()
             value[governed(pieces)] -= constant
         defect = judged = value / diagonal
+        high, minus_low = self.greatest(u.max(), -u.min())
+        spread = max(high + minus_low, self.least_range)
+        floor = float(ROUNDING * max(high, minus_low))
         if self.modest:
-            judged = self._judge_locally(pieces, u, diagonal, defect, equations.stiffness)
+            modest, tol = self.modest
+            around, least = self._size_around(pieces, u, diagonal), min(modest, spread)
+            allowed = np.maximum(
+                tol / equations.stiffness * around.clip(least, spread), ROUNDING * around
+            )
+            judged, floor = defect * (tol / equations.stiffness * least / allowed), 0.0
+            # The rounding of the large values would swamp the rest in a linear solve.
+            defect[abs(defect) < allowed / 2] = 0
         merit = self.total(np.einsum("i,i->", judged, judged)) ** 0.5
-        largest, high, minus_low = self.greatest(
-            max(judged.max(initial=0), -judged.min(initial=0)), u.max(), -u.min()
+        (largest,) = self.greatest(max(judged.max(initial=0), -judged.min(initial=0)))
+        measure = (
+            least if self.modest else min(max(spread, min(largest, 1e300)), self.greatest_range)
         )
-        spread = max(high + minus_low, self.least_range, min(largest, 1e300))
-        measure, size = min(spread, self.greatest_range), max(high, minus_low)
-        if self.modest:
-            measure = size = self.modest[0]
+        measure = max(measure, SMALLEST)
+        spread = max(spread, measure)
         if not np.isfinite(merit):
             merit = largest = np.inf
         return State(
@@ -178,11 +191,11 @@ class System:
             measure / equations.stiffness,
             largest,
             merit,
-            ROUNDING * size,
+            floor,
             singular_rows,
         )
 
-    def size_around(self, pieces: list[Piece], u: Floats, diagonal: Floats) -> Floats:
+    def _size_around(self, pieces: list[Piece], u: Floats, diagonal: Floats) -> Floats:
         """At each unknown, |u| there or its mean over the active row, if that is more."""
         size = abs(u)
         around = size[self.free]
@@ -192,19 +205,6 @@ class System:
                 rise = scale * self.scheme.apply(rows, size, piece.nodes)
                 around[at] += np.maximum(rise, 0) / diagonal[at]
         return around
-
-    def _judge_locally(
-        self, pieces: list[Piece], u: Floats, diagonal: Floats, defect: Floats, stiffness: float
-    ) -> Floats:
-        """The defects, each shrunk as far as u round its node exceeds the modest data.
-
-        Those that are small enough become zero in place, or their rounding would swamp the rest.
-        """
-        assert self.modest
-        modest, tol = self.modest
-        judged = defect * (modest / np.maximum(self.size_around(pieces, u, diagonal), modest))
-        defect[abs(judged) < modest * max(tol / stiffness, ROUNDING) / 2] = 0
-        return judged
 
     def _governed(self, pieces: list[Piece]) -> Mask | slice:
         conditions: list[Ints] = [piece.active_nodes for piece in pieces if piece.is_condition]
@@ -243,11 +243,34 @@ class System:
             defect = defect * (state.diagonal / diagonal)
         rows = [(piece.nodes, merge(piece.term._parts)) for piece in state.pieces]
         jacobian = Jacobian(rows, self.unknown, diagonal, decay, state.governed)
-        step = self.solver.solve(jacobian, defect, rtol)
+        step = (
+            self._solve_beside_penalty(jacobian, defect, rtol, state.stiffness)
+            if self.modest
+            else self.solver.solve(jacobian, defect, rtol)
+        )
         if step is None or not self.has_null_space(state):
             return None if step is None else (step, 0.0)
         level = self.mean(step)
         return step - level, discount * level
+
+    def _solve_beside_penalty(
+        self, jacobian: Jacobian, b: Floats, rtol: float, stiffness: float
+    ) -> Floats | None:
+        """Refine the step until its error is small beside the modest data. An error in proportion
+        to the penalty would dig pits in u, which Newton's method fills one cell at a time."""
+        assert self.modest
+        goal, step, size = rtol * self.modest[0] / stiffness, np.zeros(len(b)), len(self.unknown)
+        links, left = jacobian.links(np.arange(size, dtype=np.intc), size), b
+        for _ in range(REFINEMENTS):
+            worst, longest = self.greatest(abs(left).max(initial=0), abs(step).max(initial=0))
+            if longest and worst <= max(goal, ROUNDING * longest):
+                break
+            more = self.solver.solve(jacobian, left, min(rtol, max(goal / (worst or 1), 1e-8)))
+            if more is None:
+                return step if longest else None
+            step = step + more
+            left = b - step + links @ self.moved(np.zeros(size), step)
+        return step
 
     def bound(self, state: State) -> Floats:
         """At each unknown, a bound on every diagonal that its row could have."""
@@ -276,5 +299,5 @@ class System:
         u[self.fixed] = self.conditions.values
         self.share(u)
         # If the solution is constant, its range is no measure of the residual.
-        self.least_range = max(1e-290, np.finfo(float).eps * self.greatest(abs(u).max())[0])
+        self.least_range = max(SMALLEST, np.finfo(float).eps * self.greatest(abs(u).max())[0])
         return u
