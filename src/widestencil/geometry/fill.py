@@ -33,7 +33,8 @@ def fill(
     if callable(spacing):
         local = Spacing(lambda x: _graded(domain, spacing, x))
     else:
-        local = Spacing(positive_number(spacing, "spacing"))
+        # Any spacing far beyond the domain's width gives the same nodes.
+        local = Spacing(min(positive_number(spacing, "spacing"), 1e3 * np.ptp(domain.bounds)))
     if local.uniform:
         with np.errstate(over="ignore"):
             count = np.prod(np.ptp(domain.bounds, axis=1) / local.uniform + 1)

@@ -92,6 +92,7 @@ def make_lattice(bounds: ArrayLike, shape: ArrayLike, refine: int, parts: int = 
     counts = tuple(whole_number(n, "shape", 3) for n in np.broadcast_to(shape, len(box)).tolist())
     refine = whole_number(refine, "refine_boundary", 0)
     nodes = prod(counts) + sum(prod(counts) // n for n in counts) * refine ** len(box)
+    nodes = min(nodes, 10**300)
     check_memory(
         BYTES_PER_NODE * float(nodes) / parts, f"a grid of {nodes:.3g} nodes", "use a smaller shape"
     )

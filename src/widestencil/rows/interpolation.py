@@ -6,6 +6,7 @@ import numpy as np
 
 from .._rows import VALUE, gradient_of
 from .._types import Floats, Ints
+from ..geometry.points import LARGEST
 from ..neighbours.layout import Layout
 from .splines import NODES_PER_STENCIL, boundary_share, spline_weights, whitening
 
@@ -13,7 +14,9 @@ from .splines import NODES_PER_STENCIL, boundary_share, spline_weights, whitenin
 def interpolate(layout: Layout, u: Floats, x: Floats, order: int | None) -> Floats:
     """u, which is in the cloud's order, at any points; NaN outside the domain."""
     values = np.full(len(x), np.nan)
-    inside = np.flatnonzero(len(x) and layout.cloud._region.contains(layout.kernels, x))
+    inside = np.flatnonzero((abs(x) < 10 * LARGEST).all(axis=1))  # or distances would overflow
+    if len(inside):
+        inside = inside[layout.cloud._region.contains(layout.kernels, x[inside])]
     if len(inside):
         values[inside] = layout.interpolate(u, x[inside], order)
     return values

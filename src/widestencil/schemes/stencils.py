@@ -140,8 +140,10 @@ class Stencils:
     def eigenvalues(self, u: Data) -> Eigenvalues:
         """The least and the greatest D_ww u over directions w, at each interior node."""
         layout = self._scheme.layout
-        values, directions = self._scheme.paper.eigenvectors(layout.sample(u, "u"))
-        return Eigenvalues(*map(layout.fill_seams, (*values, *directions)))
+        given = layout.sample(u, "u")
+        power = np.frexp(abs(given).max())[1]  # the kernels take squares
+        values, directions = self._scheme.paper.eigenvectors(np.ldexp(given, -power))
+        return Eigenvalues(*map(layout.fill_seams, (*np.ldexp(values, power), *directions)))
 
     def neighbours(self, node: int) -> Ints:
         """The nodes in one interior node's wide ring; in 2D, anticlockwise."""

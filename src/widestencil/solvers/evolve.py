@@ -23,6 +23,8 @@ from .problem import Problem, warn_if_rough
 from .solution import Solution
 from .system import System
 
+MOST_STEPS = 1e8
+
 
 def evolve(
     equation: Equation,
@@ -67,6 +69,11 @@ def evolve(
     cloud = scheme.layout.cloud
     longest = (moments[-1] - start) / (2 * scheme.width)
     longest = longest if max_step is None else positive_number(max_step, "max_step")
+    if moments[-1] > start and not moments[-1] - start < MOST_STEPS * longest:
+        raise ValueError(
+            f"steps of {longest:g} from {start:g} to {moments[-1]:g} are too many or too short; "
+            "raise max_step, or change the unit of time"
+        )
     given = equation._natural_boundary(cloud) if boundary is None else boundary
     system = System(scheme, resolve(given, cloud, start), linear_solver)
     u = scheme.layout.sample(initial, "initial", start)
@@ -97,6 +104,7 @@ class _Stepper:
         self.system, self.settings = system, settings
         self.u, self.time, self.step = u, time, 1.0
         self.problem = self._discretize()
+        self.surveyed: System | None = None
 
     def _discretize(self) -> Problem:
         def build(ops: Operators) -> Operator:
@@ -119,6 +127,7 @@ class _Stepper:
                 self.system = System(self.system.scheme, conditions, self.system.solver.custom)
             if self.problem.ops._unsteady or self.problem.system is not self.system:
                 self.problem = self._discretize()
-            u, solution = self.problem.solve(self.u + trend)
+            u, solution = self.problem.solve(self.u + trend, self.surveyed is not self.system)
+            self.surveyed = self.system
             self.u, trend = u, u - self.u
         return replace(solution, time=end)
