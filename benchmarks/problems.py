@@ -261,3 +261,15 @@ def ball(nodes: int, dim: int = 2, seed: int = 0) -> ws.Cloud:
 def bare(cloud: ws.Cloud) -> ws.Cloud:
     """The same nodes, with nothing known of them but which are on the boundary."""
     return ws.Cloud(cloud.points, cloud.boundary)
+
+
+def torus(triangles: int) -> tuple[Array, NDArray[np.intp]]:
+    """About so many triangles, on a tube of radius 0.4 round the unit circle."""
+    count = int(np.sqrt(triangles / 5))
+    around = triangles // (2 * count)
+    a, b = 2 * np.pi * np.indices((around, count)).reshape(2, -1) / [[around], [count]]
+    radius = 1 + 0.4 * np.cos(b)
+    index = np.pad(np.arange(len(a)).reshape(around, count), (0, 1), "wrap")
+    quads = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], -1)
+    vertices = np.column_stack([radius * np.cos(a), radius * np.sin(a), 0.4 * np.sin(b)])
+    return vertices, quads[..., [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)

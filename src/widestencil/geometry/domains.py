@@ -56,6 +56,8 @@ class Domain(ABC):
     bounds: Floats
     _convex = False
     _knows_corners = True
+    # How far its surface may be from where it was meant, for having been stored in few digits.
+    _rounding = 0.0
 
     @abstractmethod
     def _distance(self, x: Floats) -> Floats:
@@ -81,6 +83,11 @@ class Domain(ABC):
     def _tolerance(self) -> float:
         """A point this close to the surface is on it."""
         return float(1e-10 * np.ptp(self.bounds, axis=1).max() + 1e-15 * abs(self.bounds).max())
+
+    @property
+    def _slack(self) -> float:
+        """A point this far outside is not yet out."""
+        return 10 * self._tolerance + self._rounding
 
     def _gradient(self, x: Floats, diagonals: bool = False) -> Floats:
         """By differences. Those along the diagonals too give the mean normal at a corner."""
@@ -130,7 +137,7 @@ class Domain(ABC):
         doubtful = from_surface | (ends[:, 1] < 1)
         segment, piece = np.nonzero((ends[:, :-1] < 1) & doubtful[:, None])
         t = (ends[segment, piece] + ends[segment, piece + 1])[:, None] / 2
-        outside = self._distance(a[segment] + t * (b - a)[segment]) > 10 * self._tolerance
+        outside = self._distance(a[segment] + t * (b - a)[segment]) > self._slack
         return np.bincount(segment[outside], minlength=len(a)) > 0
 
 
@@ -233,6 +240,7 @@ class _Combination(Domain):
         if len(first.bounds) != len(second.bounds):
             raise ValueError("cannot combine a domain of dimension 2 with one of dimension 3")
         self._parts, self._operation = (first, second), operation
+        self._rounding = first._rounding + second._rounding
         self._convex = operation == "&" and first._convex and second._convex
         low, high = np.sort([first.bounds, second.bounds], axis=0)
         self.bounds = {
@@ -257,12 +265,13 @@ class _Combination(Domain):
 
     def _on_surface(self, x: Floats) -> Mask:
         # Where the parts' surfaces coincide the distance can be zero with one side missing.
-        on = super()._on_surface(x)
-        shared = np.flatnonzero(on & (abs(self._parts[1]._distance(x)) <= self._tolerance))
+        near, slack = self._tolerance + self._rounding, self._rounding
+        on = abs(self._distance(x)) <= near
+        shared = np.flatnonzero(on & (abs(self._parts[1]._distance(x)) <= near))
         probes = unit(np.random.default_rng(0).normal(size=(96, x.shape[1])))
-        around = x[shared, None] + 1e4 * self._tolerance * probes
+        around = x[shared, None] + (1e4 * self._tolerance + 30 * slack) * probes
         distance = self._distance(around.reshape(-1, x.shape[1])).reshape(-1, len(probes))
-        on[shared] = (distance > 0).any(axis=1) & (distance < 0).any(axis=1)
+        on[shared] = (distance > slack).any(axis=1) & (distance < -slack).any(axis=1)
         return on
 
     def _surface(self, spacing: Spacing) -> Samples:

@@ -63,12 +63,12 @@ class DomainRegion(Region):
         near = np.flatnonzero(lengths(targets - origins) > depth)
         for lo, hi in spans(len(near), 1 << 14):
             k = near[lo:hi]
-            on_surface = depth[k] < 10 * self.domain._tolerance
+            on_surface = depth[k] < self.domain._slack
             hidden[k] = self.domain._leaves(origins[k], targets[k], on_surface)
         return hidden
 
     def contains(self, kernels: ModuleType, x: Floats) -> Mask:
-        return self.domain._distance(x) <= 10 * self.domain._tolerance
+        return self.domain._distance(x) <= self.domain._slack
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         try:

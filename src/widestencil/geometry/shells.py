@@ -33,7 +33,7 @@ def closed_shell(vertices: Floats, triangles: ArrayLike | None) -> tuple[Floats,
         raise ValueError(f"a triangle's vertex is outside 0 to {len(vertices) - 1}")
     cells = _whole(same_places(vertices)[cells])
     if _open_edges(cells).size:
-        cells = _whole(copies(vertices, np.unique(cells), cells)[cells])
+        cells = _whole(copies(vertices, np.unique(cells), cells, np.inf)[cells])
     used, cells = np.unique(cells, return_inverse=True)
     x, cells = vertices[used], cells.reshape(-1, 3)
     if len(rim := _open_edges(cells)):

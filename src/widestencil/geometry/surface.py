@@ -19,11 +19,14 @@ from .domains import Domain, Samples, as_bounds, by_segment
 from .facets import Facets
 from .fill import SHARP
 from .sampling import Spacing, along_curve, thin
+from .seams import SINGLE
 from .shells import closed_shell, outward_normals, refuse_crossings, sides_of
 from .skin import Skin
 
 # Within this share of the width the distance is exact. Beyond, it may be half the true one.
 EXACT = 0.01
+# Single precision may have moved a face, but not by more than this share of the width.
+ROUGHEST = 1e-5
 # A vertex is the tip of a cone if its angles miss a full turn by this, in radians. Its sides then
 # lean by 18 degrees.
 TIP = 0.3
@@ -57,6 +60,7 @@ class Surface(Domain):
         self.vertices, self.triangles = read_only(x), read_only(cells)
         self.bounds = as_bounds(np.column_stack(extent(x)))
         self._width = float(np.ptp(self.bounds, axis=1).max())
+        self._rounding = min(SINGLE * float(abs(self.bounds).max()), ROUGHEST * self._width)
         self._facets = Facets(x[cells])
         refuse_crossings(x, cells, self._facets)
         self._normals = outward_normals(x[cells], self._facets)
