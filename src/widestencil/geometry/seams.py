@@ -15,7 +15,7 @@ from .skin import CORNER, Skin
 
 # Coordinates that differ by this share of their size, two roundings, are one in single precision.
 SINGLE = 2.4e-7
-# But nodes are not joined across this share of the shortest edge at either.
+# But nodes are not joined across this share of their shortest edge, or of their cells' thickness.
 NEAREST_EDGE = 0.01
 # The parts that may meet at a node, as eight boxes do at a corner.
 MEETING = 8
@@ -38,12 +38,13 @@ def join(points: Floats, blocks: list[Ints]) -> Joined:
     for block in blocks:
         used[block] = True
     outer, crowded = _bounded(blocks, dim)
-    first = copies(points, np.flatnonzero(used), _skin(points, outer).facets)
+    skin = _skin(points, outer)
+    first = copies(points, np.flatnonzero(used), skin.facets, 2 * skin.depths(points))
     on_slit = _slits(outer, first)
     twin = np.where(on_slit, own, first)
     if (twin != own).any():
         outer, crowded = _bounded(distinct([twin[block] for block in blocks]), dim)
-    skin = _skin(points, outer)
+        skin = _skin(points, outer)
     overlaps = [_contacts(points, skin, on_slit), *(side.corners.ravel() for side in crowded)]
     keys = set_keys(np.concatenate([side.corners for side in outer]))
     return Joined(np.where(used, twin, -1), skin, keys, np.concatenate(overlaps))
@@ -101,14 +102,19 @@ def _skin(points: Floats, outer: list[Side]) -> Skin:
     return Skin(np.concatenate(facets), np.concatenate(inside))
 
 
-def copies(points: Floats, used: Ints, facets: Ints) -> Ints:
-    """For each node, the lowest that is at its place, as far as single precision can tell."""
+def copies(points: Floats, used: Ints, facets: Ints, thickness: Floats | float) -> Ints:
+    """For each node, the lowest that is at its place, as far as single precision can tell.
+
+    `thickness` is that of the cell behind each of the boundary's facets.
+    """
     first = np.arange(len(points))
     first[used] = used[first_copies(points[used])]
     edge = lengths(points[facets] - points[np.roll(facets, 1, axis=1)])
     shortest = np.full(len(points), np.inf)
     np.minimum.at(shortest, first[facets], np.minimum(edge, np.roll(edge, -1, axis=1)))
-    nodes = np.flatnonzero(shortest < np.inf)
+    thickest = np.zeros(len(points))
+    np.maximum.at(thickest, first[facets], np.reshape(thickness, (-1, 1)))
+    nodes, shortest = np.flatnonzero(shortest < np.inf), np.minimum(shortest, thickest)
     x, rounding = points[nodes], SINGLE * abs(np.array(extent(points[nodes]))).max(axis=0)
     gap, other = KDTree(x).query(x, MEETING, distance_upper_bound=lengths(rounding))
     row, place = np.nonzero((gap > 0) & (gap < np.inf))
@@ -153,8 +159,7 @@ def _contacts(points: Floats, skin: Skin, on_slit: Mask) -> Ints:
     """The nodes of the facets that have cells just outside them."""
     corners = points[skin.facets] - points[skin.facets[0, 0]]
     centre, normal = corners.mean(axis=1), skin.facet_normals(points)
-    depth = np.einsum("ni,ni->n", normal, points[skin.facets[:, 0]] - skin.inside)
-    size = lengths(corners - centre[:, None]).max(axis=1)
+    depth, size = skin.depths(points), lengths(corners - centre[:, None]).max(axis=1)
     # Which side of a flat cell is out is a matter of rounding.
     sound = (depth > 1e-6 * size) & ~on_slit[skin.facets].all(axis=1)
     walls, touching = Facets(corners), np.zeros(len(centre), bool)

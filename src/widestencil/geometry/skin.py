@@ -28,6 +28,11 @@ class Skin(NamedTuple):
             -np.sign(np.einsum("ni,ni->n", normal, self.inside - corners[:, 0]))[:, None] * normal
         )
 
+    def depths(self, points: Floats) -> Floats:
+        """How far behind each facet its inner point is."""
+        inward = self.inside - points[self.facets[:, 0]]
+        return abs(np.einsum("ni,ni->n", self.facet_normals(points), inward))
+
     def angles(self, points: Floats) -> Floats:
         """Each triangle's angle at each of its corners; 1 for a segment."""
         if points.shape[1] == 2:
@@ -70,9 +75,8 @@ class Skin(NamedTuple):
     def viewpoints(self, points: Floats) -> Floats:
         """From each node, a step into its cells. It follows the normal, since their middle may lie
         outside at a re-entrant corner. At the tip of a slit there is none, and any way will do."""
-        normal, inward = self.facet_normals(points), self.inside - points[self.facets[:, 0]]
         depth = np.full(len(points), np.inf)
-        np.minimum.at(depth, self.facets, abs(np.einsum("ni,ni->n", normal, inward))[:, None])
+        np.minimum.at(depth, self.facets, self.depths(points)[:, None])
         step = -self.normals(points) * np.where(depth < np.inf, depth, 0)[:, None]
         ones = np.ones(self.facets.shape)
         count = np.bincount(self.facets.ravel(), minlength=len(points))[:, None]
