@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._checks import name_nodes, require, warn
+from .._checks import name_nodes, name_place, require, warn
 from .._types import Data, Floats, Ints, Mask
 from .._vectors import lengths
 from ..geometry.cloud import Cloud
@@ -19,6 +19,8 @@ from ..geometry.points import nearest
 HAIR = 1e-7
 # Normals cancel if their sum is shorter than this.
 CANCELLED = 1e-6
+# A mask's edge is a staircase if this share of its nodes are re-entrant corners.
+STAIRS = 0.1
 
 
 class Robin:
@@ -174,6 +176,8 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
     total_a, total_g = (np.bincount(place, values, len(free)) for values in (faces.a, faces.g))
     outward = np.zeros((len(free), cloud.dim))
     np.add.at(outward, place, faces.normal)
+    if cloud._mask is not None:
+        _warn_of_stairs(cloud, free[(total_a != 0) | (total_g != 0)])
     size = lengths(outward)
     require(
         size > CANCELLED,
@@ -190,6 +194,20 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         total_g / size,
         faces,
     )
+
+
+def _warn_of_stairs(cloud: Cloud, nodes: Ints) -> None:
+    """A flux through a staircase does not converge to that through the outline which it follows."""
+    assert cloud._cells is not None
+    inward = np.bincount(cloud._cells[0].ravel(), minlength=len(cloud))[nodes] > 2 ** (
+        cloud.dim - 1
+    )
+    if inward.sum() > max(STAIRS * len(nodes), 2**cloud.dim):
+        warn(
+            f"the mask's edge is a staircase {name_place(cloud.points[nodes[inward]])}, and a flux "
+            "holds on each step. If it stands for a smooth outline, that overstates the flux by a "
+            "quarter or more, on any grid; use Cloud.fill with an Implicit domain"
+        )
 
 
 def _split_corners(

@@ -10,7 +10,7 @@ from scipy.spatial import Delaunay
 from .._shapes import SHAPES, Shape
 from .._types import Floats, Ints, Mask
 from .._vectors import extent, lengths
-from .cells import distinct
+from .cells import distinct, label_rows
 from .points import nearest
 from .regions import Region, triangulate
 
@@ -65,7 +65,18 @@ def walls_in_cells(blocks: list[Ints], pinned: Mask, dim: int) -> Ints:
         cells = block[(count >= dim) & (count < block.shape[1])]
         for columns in _spans(SHAPES[dim, block.shape[1]]):
             walls.append(cells[:, columns][pinned[cells[:, columns]].all(axis=1)])
-    return distinct(walls)[0]
+    triangles = [block for block in blocks if (dim, block.shape[1]) == (2, 3)]
+    return distinct(walls + [_across_edges(block, pinned) for block in triangles])[0]
+
+
+def _across_edges(triangles: Ints, pinned: Mask) -> Ints:
+    """The other diagonal of two triangles, where its ends alone are pinned. A line of nodes may
+    cross the way in which the squares of a lattice happen to be cut."""
+    cells = triangles[pinned[triangles].sum(axis=1) == 1]
+    tips = cells[pinned[cells]]
+    label, count = label_rows(cells[~pinned[cells]].reshape(-1, 2))
+    paired = np.flatnonzero(count[label] == 2)
+    return tips[paired[np.argsort(label[paired])]].reshape(-1, 2)
 
 
 def walls_among_points(points: Floats, pinned: Mask) -> Ints:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import distance_transform_cdt
 
 from .._shapes import CORNERS
 from .._types import Ints, Mask
@@ -37,6 +36,8 @@ def with_pins(cloud: Cloud, names: Sequence[str]) -> Cloud:
 
 def _clearance(lattice: Lattice, pinned: Mask, walls: Ints) -> Ints | None:
     """The steps from each node to a pinned one, or to a box that a wall cuts aslant."""
+    from scipy.ndimage import distance_transform_cdt  # slow to import
+
     at = np.stack(np.unravel_index(walls, lattice.shape), axis=2)
     low = at.min(axis=1)[np.ptp(at, axis=1).all(axis=1)]
     free, dim = ~pinned[: lattice.size], len(lattice.shape)

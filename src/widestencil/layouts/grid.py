@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from .._families import Controls, Family
 from .._locks import cached_property
 from .._rings import Band, Rings
-from .._rows import Derivative, Rows, Weights, stack_rows
+from .._rows import ROUGHNESS, Derivative, Rows, Weights, stack_rows
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths
 from ..neighbours.candidates import Candidates
@@ -160,10 +160,14 @@ class GridLayout(Layout):
     def _differences(self, nodes: Ints, order: int, derivative: Derivative) -> Rows:
         """Those that would reach over a pinned node are of second order."""
         lattice = self.lattice
+        order = 4 if derivative == ROUGHNESS else order
         if lattice.clearance is None or order == 2:
             return difference_rows(lattice, nodes, order, derivative)
         centred = (replace(lattice, clearance=None).room(nodes) >= order // 2).all(axis=1)
         near = lattice.clear(nodes) < np.where(centred, order // 2, order + 1)
+        if derivative == ROUGHNESS:  # the kink at a pinned node is no fault of the rows beside it
+            rows = difference_rows(lattice, nodes, order, derivative)
+            return Rows(rows.columns, rows.weights * ~near[:, None])
         parts = [
             (np.flatnonzero(chosen), difference_rows(lattice, nodes[chosen], own, derivative))
             for chosen, own in ((near, 2), (~near, order))
