@@ -76,6 +76,15 @@ for step in ws.evolve(ws.Poisson(), ws.read("u.vtu"), data, [0.1], data, max_ste
     assert_type(step.time, float | None)
 assert_type(ws.solve(ws.Poisson(), grid, 1, order=2).as_grid(), Array)
 
+image = ws.Cloud.grid([(0, 1), (0, 1)], 9, mask=np.tri(9, k=4, dtype=bool))
+wells = image.with_interior_groups({"well": lambda x: abs(x - 0.5).sum(axis=1) < 0.01})
+pinned = {name: float(name == "well") for name in (*wells.groups, *wells.interior_groups)}
+ws.solve(ws.Poisson(), wells, pinned).save("well.xdmf", {"x": wells.points})
+ws.save_series("well.pvd", ws.evolve(ws.Poisson(), wells, 0, [0.1], pinned), lambda s: {"v": s.u})
+saved = ws.read("well.xdmf").point_data["u"]
+corner = ws.Surface(np.eye(4)[:, 1:], [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])
+assert_type(ws.Cloud.fill(corner, 0.1), ws.Cloud)
+
 
 def distributed() -> Array | None:
     from widestencil import mpi

@@ -2,6 +2,8 @@
 
 import sys
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import meshio
 import numpy as np
@@ -13,6 +15,7 @@ from problems import PROBLEMS, cones, exponential, inverse_distance, norm
 
 import widestencil as ws
 from widestencil import mpi
+from widestencil.mpi import _solve, _system
 
 RANK, SIZE = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
 DISC, BALL = ws.Ball([0, 0], 1), ws.Ball([0, 0, 0], 1)
@@ -139,6 +142,36 @@ def check_options_and_output(folder):
     assert (folder / "u.pvtu").read_text().count("<Piece") == SIZE
     assert sum(len(piece.cells[0]) for piece in pieces) == 400
     assert all(abs(piece.point_data["u"] - piece.points[:, 0]).max() < 1e-7 for piece in pieces)
+    again, whole = ws.read(folder / "u.pvtu"), ws.Cloud.grid([(0, 1)] * 2, 21)
+    np.testing.assert_array_equal(again.points, whole.points)
+    np.testing.assert_equal(dict(again.groups), dict(whole.groups))
+
+
+def check_floating_bodies():
+    cloud = mpi.Cloud.fill(DISC | ws.Ball([2.5, 0], 1), 0.08)
+    cloud = cloud.with_groups({"island": lambda x: x[:, 0] > 1.2})
+    for rest in (0, ws.Neumann(0)):
+        with pytest.raises(ValueError, match="nothing fixes u"):
+            mpi.solve(ws.Poisson(), cloud, {"island": ws.Neumann(0), "untagged": rest})
+
+
+def check_petsc_objects():
+    cloud, vectors, plain = mpi.Cloud.grid([(0, 1)] * 2, 21), [], _solve.DistributedSystem
+
+    def watched(*given):
+        system = plain(*given)
+        vectors.append(system.vector)
+        return system
+
+    with mock.patch.object(_solve, "DistributedSystem", watched):
+        mpi.solve(ws.Poisson(), cloud, 0)
+        with pytest.raises(ValueError, match="negative"):
+            mpi.solve(ws.MongeAmpere(lambda x: -x[:, 0]), cloud, 0)
+    assert [vector.handle for vector in vectors] == [0, 0]
+    for scalar, index, message in [(complex, np.intc, "complex128"), (float, np.int8, "64-bit")]:
+        build = SimpleNamespace(ScalarType=scalar, IntType=index)
+        with mock.patch.object(_system, "PETSc", build), pytest.raises(Exception, match=message):
+            mpi.solve(ws.Poisson(), cloud, 0)
 
 
 if __name__ == "__main__":
@@ -148,6 +181,8 @@ if __name__ == "__main__":
     check_stretched_cells()
     check_own_points()
     check_errors()
+    check_floating_bodies()
+    check_petsc_objects()
     check_options_and_output(Path(sys.argv[1]))
     if MPI.COMM_WORLD.allreduce(1) == SIZE and RANK == 0:
         print(f"checked on {SIZE}")

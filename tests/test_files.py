@@ -1,12 +1,16 @@
 """Mesh files in, and solutions out."""
 
+import sys
+from contextlib import nullcontext
 from itertools import combinations
 
 import meshio
 import numpy as np
 import pytest
+from cells import SOLVABLE, box_of
 from clouds import box_mesh
-from problems import PROBLEMS, ball, grid
+from damage import check_damage
+from problems import PROBLEMS, ball, grid, norm
 
 import widestencil as ws
 from widestencil._shapes import SHAPES
@@ -52,19 +56,8 @@ $EndElements
 
 
 def make_mesh(dim, width):
-    """A box of one kind of cell, with the further nodes that its order needs."""
-    points, cells = box_mesh(5, dim, simplices=(dim, width) in ((2, 3), (2, 6), (3, 4), (3, 10)))
-    if (dim, width) == (3, 6):
-        cells = np.vstack([cells[:, [0, 1, 2, 4, 5, 6]], cells[:, [0, 2, 3, 4, 6, 7]]])
-    _, facets, edges = SHAPES[dim, width]
-    sets = [(k,) for k in range(cells.shape[1])] + list(edges)
-    sets += (list(facets) if dim == 3 else []) + [range(cells.shape[1])]
-    nodes = np.stack([points[cells[:, list(s)]].mean(axis=1) for s in sets[:width]], axis=1)
-    points, cells = np.unique(nodes.reshape(-1, dim), axis=0, return_inverse=True)
-    return meshio.Mesh(
-        np.pad(points, ((0, 0), (0, 3 - dim))),
-        [(SHAPES[dim, width].name, cells.reshape(-1, width))],
-    )
+    points, cells = box_of(SHAPES[dim, width])
+    return meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - dim))), [(SHAPES[dim, width].name, cells)])
 
 
 def write(mesh, file, **options):
@@ -80,10 +73,20 @@ def check(cloud, mesh):
     assert PROBLEMS["pucci"].error(cloud) < 0.01
 
 
-@pytest.mark.parametrize("kind", [k for k in SHAPES if k != (3, 5)], ids=lambda k: SHAPES[k].name)
-def test_every_kind_of_cell(kind, tmp_path):
-    mesh = make_mesh(*kind)
-    check(ws.read(write(mesh, tmp_path / "mesh.vtu")), mesh)
+@pytest.mark.parametrize("suffix", [".vtu", ".xdmf"])
+@pytest.mark.parametrize("shape", SOLVABLE, ids=lambda shape: shape.name)
+def test_every_kind_of_cell_is_saved_right_side_out(shape, suffix, tmp_path):
+    points, cells = box_of(shape, 4)
+    cloud = ws.Cloud(points, cells=cells)
+    np.testing.assert_array_equal(cloud.boundary, np.flatnonzero(abs(points).max(axis=1) == 1))
+    solution = ws.solve(ws.Poisson(2 * shape.dim), cloud, lambda x: norm(x) ** 2)
+    np.testing.assert_allclose(solution.u, norm(points) ** 2, atol=1e-6)
+    solution.save(tmp_path / f"u{suffix}")
+    with pytest.warns(match="in no cell") if shape.name == "pyramid14" else nullcontext():
+        (saved,) = ws.read(tmp_path / f"u{suffix}")._cells
+    beside = {(2, 3): [1, 2], (2, 4): [1, 3], (3, 4): [1, 2, 3], (3, 6): [1, 2, 3]}
+    sides = points[saved[:, beside.get((shape.dim, len(shape.corners)), [1, 3, 4])]]
+    assert (np.linalg.det(sides - points[saved[:, :1]]) > 0).all()
 
 
 FORMATS = [
@@ -97,12 +100,14 @@ FORMATS = [
     ("mesh.vtu", {"binary": False}),
     ("mesh.xdmf", {"data_format": "XML"}),
     ("mesh.xdmf", {}),
+    ("mesh.mesh", {}),
+    ("mesh.inp", {}),
 ]
 
 
 @pytest.mark.parametrize(("name", "options"), FORMATS)
 def test_formats_with_windows_line_ends_and_odd_names(name, options, tmp_path, capfd):
-    mesh = make_mesh(3, 10)
+    mesh = make_mesh(3, 4 if name == "mesh.mesh" else 10)
     content = write(mesh, tmp_path / name, **options).read_bytes()
     file = tmp_path / f"naïve {name.upper()}"
     file.write_bytes(content if options.get("binary") else content.replace(b"\n", b"\r\n"))
@@ -114,21 +119,15 @@ def test_formats_with_windows_line_ends_and_odd_names(name, options, tmp_path, c
 @pytest.mark.parametrize(("name", "options"), FORMATS)
 def test_damaged_files_raise_an_error_that_names_them(name, options, tmp_path, capfd):
     file = write(make_mesh(2, 3), tmp_path / name, **options)
-    whole = file.read_bytes().rstrip()
     capfd.readouterr()
-    for content in (
-        b"\x89PNG\r\n" + bytes(range(256)),
-        b"x,y\n1,2\n",
-        *(whole[: len(whole) * k // 12] for k in range(12)),
-    ):
-        file.write_bytes(content)
-        with pytest.raises(ValueError, match=name):
-            ws.read(file)
+    check_damage(file, trials=12)
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-@pytest.mark.parametrize(("name", "kind"), [("a.msh", "gmsh22"), ("a.vtk", "vtk")])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize(
+    ("name", "kind"), [("a.msh", "gmsh22"), ("a.vtk", "vtk"), ("a.vtu", "vtu")]
+)
 def test_text_files_with_a_byte_order_mark(encoding, name, kind, tmp_path):
     mesh, file = make_mesh(2, 3), tmp_path / name
     write(mesh, file, file_format=kind, binary=False)
@@ -153,6 +152,8 @@ def test_named_groups_and_the_untagged_rest(tmp_path):
     )
     groups = ws.read(write(mixed, tmp_path / "b.msh", file_format="gmsh22")).groups
     assert list(groups) == ["inlet", "2", "untagged"] and len(groups["untagged"]) == 13
+    inner = ws.read(tmp_path / "b.msh").interior_groups
+    assert {name: len(nodes) for name, nodes in inner.items()} == {"3": 2, "fluid": 25}
 
 
 def test_files_that_hold_no_region_are_refused(tmp_path):
@@ -190,6 +191,80 @@ def test_saved_solutions_read_back(cloud, suffix, tmp_path, capfd):
     np.testing.assert_array_equal(u, solution.u)
     np.testing.assert_array_equal(again.points, cloud.points)
     np.testing.assert_array_equal(again.boundary, cloud.boundary)
+
+
+@pytest.mark.parametrize("suffix", [".vtu", ".xdmf"])
+@pytest.mark.parametrize("gap", [0, np.nan])
+def test_groups_and_fields_come_back(suffix, gap, tmp_path):
+    cloud = grid(7).with_interior_groups({'a "well"': [24]})
+    solution, file = (
+        ws.solve(ws.Poisson(), cloud, {**dict.fromkeys(cloud.groups, 0), 'a "well"': 1}),
+        tmp_path / f"u{suffix}",
+    )
+    image = np.arange(49.0).reshape(7, 7) + np.where(np.eye(7), gap, 0)
+    for _ in range(2):
+        solution.save(file, {"image": image, "x": lambda x: x, "inside": np.isin(range(49), 24)})
+    assert len(list(tmp_path.iterdir())) == 1 + (suffix == ".xdmf" and gap != 0)
+    again = ws.read(file)
+    np.testing.assert_equal(dict(again.groups), dict(cloud.groups))
+    np.testing.assert_equal(dict(again.interior_groups), dict(cloud.interior_groups))
+    expected = {"image": image.ravel(), "x": np.pad(cloud.points, ((0, 0), (0, 1)))}
+    expected |= {"u": solution.u, "inside": np.arange(49) == 24}
+    np.testing.assert_equal(dict(again.point_data), expected)
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"u": 1}, "cannot be called 'u'"),
+        ({"group_a": 1}, "cannot be called"),
+        ({"a": [1, 2]}, "a row for each of the 25"),
+        ({"a": np.ones(25) * 1j}, "real numbers"),
+        ({"a\0": 1}, "XML cannot hold"),
+        ([np.ones(25)], "dictionary"),
+    ],
+)
+def test_bad_fields_are_refused(fields, message, tmp_path):
+    with pytest.raises((ValueError, TypeError), match=message):
+        ws.solve(ws.Poisson(), grid(5), 0).save(tmp_path / "u.vtu", fields)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("suffix", [".pvd", ".xdmf"])
+def test_a_series_replaces_the_old_one_whole_or_not_at_all(suffix, tmp_path):
+    def contents():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    def failing():
+        yield steps[0]
+        raise KeyboardInterrupt
+
+    file, steps = (
+        tmp_path / f"heat{suffix}",
+        list(ws.evolve(ws.Poisson(), grid(7), 1, [0.1, 0.2], 0)),
+    )
+    for _ in range(2):
+        ws.save_series(file, iter(steps), lambda step: {"twice": 2 * step.u})
+    before = contents()
+    with pytest.raises(KeyboardInterrupt):
+        ws.save_series(file, failing())
+    for wrong, message in [([], "no solutions"), (steps[::-1], "comes after")]:
+        with pytest.raises(ValueError, match=message):
+            ws.save_series(file, wrong)
+    assert contents() == before and len(list(tmp_path.iterdir())) == 2
+    last = ws.read(file if suffix == ".xdmf" else max(tmp_path.rglob("*.vtu")))
+    np.testing.assert_array_equal(last.point_data["twice"], 2 * steps[-1].u)
+
+
+def test_output_is_not_redirected(tmp_path):
+    streams = set()
+    sys.setprofile(lambda *_: streams.add((sys.stdout, sys.stderr)))
+    try:
+        ws.solve(ws.Poisson(), grid(5), 0).save(tmp_path / "u.vtu")
+        ws.read(tmp_path / "u.vtu")
+    finally:
+        sys.setprofile(None)
+    assert streams == {(sys.stdout, sys.stderr)}
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):

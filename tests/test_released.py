@@ -36,6 +36,9 @@ def test_released_pieces_of_a_distributed_solution_open_whole():
     assert len(pieces) == 2 and sum(len(piece.cells[0]) for piece in pieces) == 20
     for piece in pieces:
         np.testing.assert_allclose(piece.point_data["u"], piece.points[:, 0], atol=1e-7)
+    whole = ws.read(RELEASE / "ranks.pvtu")
+    assert (len(whole), len(whole.interior)) == (30, 12)
+    np.testing.assert_allclose(whole.point_data["u"], whole.points[:, 0], atol=1e-7)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -53,7 +56,7 @@ def test_released_npz_files_open_whole(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_released_meshes_open_whole(name, suffix):
     file = RELEASE / f"{name}.{suffix}"
-    cloud, fields = ws.read(file), meshio.read(file).point_data
+    fields = (cloud := ws.read(file)).point_data
     with np.load(RELEASE / f"{name}.npz") as saved:
         np.testing.assert_array_equal(cloud.points, saved["points"])
         np.testing.assert_array_equal(cloud.boundary, saved["boundary"])

@@ -13,7 +13,7 @@ from .._checks import warn
 from .._shapes import NAMED, SHAPES, Shape, corner_sets
 from .._types import Floats, Ints
 from .._vectors import unit
-from .mesh import Block, Mesh, Numbering, Tag, UnsupportedError, by_value, node_set
+from .mesh import Block, Mesh, Numbering, Tag, UnsupportedError, by_position, by_value, node_set
 from .scanner import decode, load, numbers
 
 # What precedes the count of nodes in the name of an element, by dimension.
@@ -25,16 +25,18 @@ FAMILIES = {
 BEAM = r"(?:B|PIPE|FRAME|ELBOW)[23]([123D])"
 # Elements that fill no space.
 DISCRETE = r"MASS|ROTARYI|HEATCAP|SPRING|DASHPOT|CONN|DCOUP|GAP|JOINT|ITS"
-# By the number of corners: a solid's faces; and the later nodes of a brick.
+# A solid's faces, by its number of corners.
 FACES = {
     4: corner_sets("012 031 132 230"),
     5: corner_sets("0123 041 142 243 340"),
     6: corner_sets("012 354 0341 1452 2530"),
     8: corner_sets("0123 4765 0451 1562 2673 3740"),
 }
-BRICK = corner_sets("01 12 23 30 45 56 67 74 04 15 26 37 01234567") + FACES[8]
 GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "PARAMETER")
 DEEPEST = 16
+# The most numbers on a line; an element with more goes on in the next.
+FULL_LINE = 16
+GMSH_MARK = b"******* E L E M E N T S"
 _KEYWORD = re.compile(rb"^[ \t]*\*((?:[^\n]*,[ \t\r]*\n(?=[ \t]*[A-Za-z][^\n,]*=))*[^\n]*)", re.M)
 
 
@@ -158,17 +160,19 @@ class _Model:
             self.part.discrete = True
             return
         values, width = card.numbers("i8"), shape.width + 1
-        first = card.data.split(None if not values.size else b"\n", 2)
-        if shape.dim == 1 and values.size:  # a beam may have one more node, to orient it
-            width = max(width, len(next(filter(bytes.strip, first)).replace(b",", b" ").split()))
+        record = re.match(rb"\s*([^\n]*)((?<=,)\n.*|(?<=,[ \r])\n.*|(?<=, \r)\n.*)?", card.data)
+        assert record
+        first, more = (len(text.replace(b",", b" ").split()) for text in record.groups(b""))
+        if first > width:
+            # A beam may have a node to orient it. Gmsh gives some second-order cells linear names.
+            width = first + more * (first >= FULL_LINE)
+            shape = shape if shape.dim == 1 else SHAPES[shape.dim, width - 1]
         if len(values) % width:
             raise ValueError(f"its list of {card.options['TYPE']} elements ends within one")
         rows = values.reshape(-1, width)
         cells = rows[:, 1 : shape.width + 1]
         if shape.name == "line3":
             cells = cells[:, [0, 2, 1]]
-        elif shape.name == "hexahedron27":
-            cells = cells[:, shape.order_from(BRICK)]
         self.part.elements.append((rows[:, 0], shape, cells))
         self.part.add("ELSET", card.options.get("ELSET"), rows[:, 0])
 
@@ -254,9 +258,11 @@ def _assembled(model: _Model) -> Mesh:
     unplaced = list(model.parts.values()) if len(model.instances) == 1 else []
     for part in (p for p in [*unplaced, *model.instances.values()] if p.nodes):
         first = sum(map(len, points))
-        points += [x for _, x in part.nodes]
         nodes = Numbering(np.concatenate([labels for labels, _ in part.nodes]), "node")
-        own = [Block(shape, first + nodes(cells)) for _, shape, cells in part.elements]
+        x = np.concatenate([x for _, x in part.nodes])
+        own = [by_position(Block(shape, nodes(cells)), x) for _, shape, cells in part.elements]
+        own = [Block(shape, first + cells) for shape, cells, _ in own]
+        points.append(x)
         labels = np.concatenate([np.zeros(0, np.int64), *(entry[0] for entry in part.elements)])
         elements = Numbering(labels, "element")
         ends = np.cumsum([0, *(len(block.cells) for block in own)])
@@ -282,6 +288,11 @@ def read_abaqus(file: Path) -> Mesh:
     cards = [_card(head, data) for head, data in zip(parts[::2], parts[1::2])]
     for card in cards:
         model.take(card)
+    if GMSH_MARK in load(file) and any(card.keyword in ("NSET", "ELSET") for card in cards):
+        # Beside its groups, Gmsh makes a set of each entity, which would leave nothing untagged.
+        model.hidden |= {
+            c.options.get("ELSET", "").upper() for c in cards if c.keyword == "ELEMENT"
+        }
     if model.open:
         raise ValueError(f"its *{model.open[-1]} does not end")
     mesh = _assembled(model)

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import netcdf_file
 
 from .._shapes import NAMED, SHAPES, corner_sets
 from .mesh import Array, Block, Mesh, Tag, UnsupportedError, by_value, integers, node_set
@@ -41,6 +40,8 @@ def _variables(file: Path) -> Iterator[Mapping[str, Any]]:
     if start == b"CDF\x05":
         raise UnsupportedError("it has netCDF's CDF-5 form; convert it with nccopy -k nc4")
     if start[:3] == b"CDF":
+        from scipy.io import netcdf_file  # slow to import
+
         # From memory, no count in the header can ask for more than the file holds.
         with netcdf_file(BytesIO(file.read_bytes()), mmap=False) as store:
             yield store.variables

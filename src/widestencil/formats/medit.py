@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .._shapes import NAMED, SHAPES
-from .mesh import Block, Mesh, UnsupportedError, integers, numbered
+from .mesh import Block, Mesh, UnsupportedError, by_position, integers, numbered
 from .scanner import load, numbers
 
 ELEMENTS = {
@@ -43,7 +43,7 @@ def read_medit(file: Path) -> Mesh:
             raise ValueError(f"its {name} do not match their count")
         blocks.append(Block(shape, integers(rows[:, :-1]) - 1))
         tags += numbered(blocks[-1], abs(rows[:, -1]))
-    return Mesh(points[:, :dim], [_in_order(block, points[:, :dim]) for block in blocks], tags)
+    return Mesh(points[:, :dim], [by_position(block, points[:, :dim]) for block in blocks], tags)
 
 
 def _table(text: bytes, kind: str, name: str) -> np.ndarray:
@@ -54,17 +54,3 @@ def _table(text: bytes, kind: str, name: str) -> np.ndarray:
     if count <= 0 or (len(values) - 1) % count:
         raise ValueError(f"its {name} do not match their count, {count:,}")
     return values[1:].reshape(count, -1)
-
-
-def _in_order(block: Block, points: np.ndarray) -> Block:
-    """Programs differ in how they order the later nodes of a solid, so go by where they lie."""
-    shape, first = block.shape, len(block.shape.corners)
-    if shape.dim < 3 or not shape.further:
-        return block
-    x = points[block.cells[:: 1 + len(block.cells) // 200]]
-    middles = np.stack([x[:, list(corners)].mean(axis=1) for corners in shape.further], axis=1)
-    gaps = ((middles[:, :, None] - x[:, None, first:]) ** 2).sum(axis=(0, 3))
-    order = first + gaps.argmin(axis=1)
-    if len(set(order)) < len(order):
-        raise UnsupportedError(f"the order of the nodes in its {shape.name} cells is unclear")
-    return Block(shape, block.cells[:, [*range(first), *order]])

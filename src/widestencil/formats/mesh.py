@@ -127,6 +127,20 @@ def tags_in(
     return tags
 
 
+def by_position(block: Block, points: Floats) -> Block:
+    """Where programs differ in how they order the later nodes of a solid: by where they lie."""
+    shape, first = block.shape, len(block.shape.corners)
+    if shape.dim < 3 or not shape.further or not len(block.cells):
+        return block
+    x = points[block.cells[:: 1 + len(block.cells) // 200]]
+    middles = np.stack([x[:, list(corners)].mean(axis=1) for corners in shape.further], axis=1)
+    gaps = ((middles[:, :, None] - x[:, None, first:]) ** 2).sum(axis=(0, 3))
+    order = first + gaps.argmin(axis=1)
+    if len(set(order)) < len(order):
+        raise UnsupportedError(f"the order of the nodes in its {shape.name} cells is unclear")
+    return Block(shape, block.cells[:, [*range(first), *order]])
+
+
 class Numbering:
     """The places of things that a file numbers as it likes."""
 

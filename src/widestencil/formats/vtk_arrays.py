@@ -1,7 +1,6 @@
 """The arrays of VTK's XML files: text or bytes, inline or appended, compressed or not."""
 
 import base64
-import lzma
 import re
 import zlib
 from bisect import bisect_right
@@ -95,6 +94,8 @@ def _inflated(compressor: str, block: memoryview, length: int) -> bytes:
     if compressor == "vtkZLibDataCompressor":
         return zlib.decompressobj().decompress(block, length + 1)
     if compressor == "vtkLZMADataCompressor":
+        import lzma  # which some builds of Python lack
+
         return lzma.LZMADecompressor().decompress(block, length + 1)
     if compressor != "vtkLZ4DataCompressor":
         raise UnsupportedError(f"it is compressed by {compressor}; save it with zlib")

@@ -9,7 +9,17 @@ from .._checks import check_memory
 from .._shapes import CORNERS, NAMED, SHAPES, Shape
 from .._types import Floats, Ints
 from . import lagrange
-from .mesh import Array, Block, Mesh, UnsupportedError, by_value, expect, integers, tags_in
+from .mesh import (
+    Array,
+    Block,
+    Mesh,
+    UnsupportedError,
+    by_position,
+    by_value,
+    expect,
+    integers,
+    tags_in,
+)
 from .polygons import triangulated
 from .scanner import rows_at
 
@@ -49,6 +59,8 @@ def unstructured(points: Floats, kinds: Array, nodes: Array, offsets: Array) -> 
 def _parts(kind: int, cells: Ints, points: Floats) -> tuple[Shape, Ints]:
     """The shape of the parts of some cells, and their nodes, of shape (cells, parts, nodes)."""
     width = cells.shape[1]
+    if kind == NAMED["pyramid"].vtk and width in (13, 14):  # as Gmsh writes those of order 2
+        return SHAPES[3, width], by_position(Block(SHAPES[3, width], cells), points).cells[:, None]
     if kind in TYPES:
         expect(width, TYPES[kind].width, f"nodes in a {TYPES[kind].name}")
         return TYPES[kind], cells[:, None]

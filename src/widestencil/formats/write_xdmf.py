@@ -24,7 +24,7 @@ Store = Callable[[Array], str]
 
 
 def _item(values: Array, form: str, text: str) -> str:
-    kind = {"f": "Float", "i": "Int", "u": "UChar"}[values.dtype.kind]
+    kind = "Float" if values.dtype.kind == "f" else "Int"
     shape = " ".join(map(str, values.shape))
     return (
         f'<DataItem NumberType="{kind}" Precision="{values.itemsize}" Dimensions="{shape}" '
@@ -77,6 +77,8 @@ def _geometry(mesh: Mesh, store: Store) -> str:
 def _attributes(mesh: Mesh, store: Store) -> str:
     lines = []
     for name, values in mesh.point_data.items():
+        if values.dtype.kind == "u":  # readers disagree on the name of this type
+            values = values.astype(np.intc)
         kind = ATTRIBUTE_TYPES.get(values.size // len(values), "Matrix")
         head = f'<Attribute Name={quoteattr(name)} AttributeType="{kind}" Center="Node">'
         lines.append(f"{head}{store(values)}</Attribute>\n")

@@ -53,8 +53,7 @@ def _to_cloud(mesh: Mesh, more_tags: list[Tag]) -> Cloud:
             "physical group so that its cells are saved. A file of tags goes in tags="
         )
     cells = [block.cells for block in mesh.blocks if block.shape.dim == mesh.dim]
-    x = as_points(mesh.points)
-    x = _flatten(x, cells) if mesh.dim == 2 else x
+    x = as_points(_flatten(mesh.points, cells) if mesh.dim == 2 else mesh.points)
     if x.shape[1] < mesh.dim:
         raise ValueError("it has solid cells, but its nodes have only two coordinates")
     blocks = as_cells(cells, x)
@@ -77,7 +76,7 @@ def _to_cloud(mesh: Mesh, more_tags: list[Tag]) -> Cloud:
 
 
 def _flatten(points: Floats, cells: list[Ints]) -> Floats:
-    if points.shape[1] == 2:
+    if points.shape[1] != 3 or not np.isfinite(points).all():
         return points
     used = np.zeros(len(points), bool)
     for block in cells:
@@ -90,7 +89,7 @@ def _flatten(points: Floats, cells: list[Ints]) -> Floats:
             "inside it or fill a ws.Surface, or lay a flat mesh in the plane z = 0. A file of "
             "tags goes in tags="
         )
-    return np.ascontiguousarray(np.delete(points, level[-1], axis=1))
+    return np.delete(points, level[-1], axis=1)
 
 
 def _moved_tags(other: Mesh, mesh: Mesh, file: Path) -> list[Tag]:
