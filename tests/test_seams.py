@@ -80,3 +80,12 @@ def test_many_nodes_in_no_cell_are_warned_of():
     x, cells = box_mesh(9, simplices=False)
     with pytest.warns(UserWarning, match="36 of 81 nodes are in no cell"):
         ws.Cloud(x, cells=cells[:32])
+
+
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+def test_a_polar_grid_closes_on_its_axis(precision):
+    z = np.outer(np.linspace(0, 1, 9), np.exp(1j * np.linspace(0, 2 * np.pi, 25)))
+    x = np.column_stack([z.real.ravel(), z.imag.ravel()]).astype(precision)
+    cloud = ws.Cloud(x, cells=quads(np.arange(z.size).reshape(z.shape)))
+    assert len(cloud.boundary) == 24
+    assert ws.solve(ws.Poisson(-4), cloud, 0).u.max() == pytest.approx(1, abs=1e-5)

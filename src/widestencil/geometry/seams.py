@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from .._checks import name_nodes, name_place, warn
 from .._types import Floats, Ints, Mask
 from .._vectors import extent, lengths, unit
-from .cells import Keys, Side, distinct, label_rows, set_keys, unpaired_facets
+from .cells import Keys, Side, among, distinct, label_rows, set_keys, unpaired_facets
 from .facets import Facets
 from .points import components, first_copies
 from .skin import CORNER, Skin
@@ -21,6 +21,8 @@ NEAREST_EDGE = 0.01
 MEETING = 8
 # A gap is a contact if it is narrower than this share of the way to the middle of the cell.
 CONTACT = 0.005
+# A simplex is flat if it has this share of the volume of the box round it.
+FLAT = 1e-12
 # Nodes in no cell pass as the centres of arcs, up to this share of all, within these limits.
 LOOSE_SHARE, LOOSE_LIMITS = 0.01, (8, 100)
 
@@ -42,8 +44,14 @@ def join(points: Floats, blocks: list[Ints]) -> Joined:
     first = copies(points, np.flatnonzero(used), skin.facets, 2 * skin.depths(points))
     on_slit = _slits(outer, first)
     twin = np.where(on_slit, own, first)
+    live = blocks
     if (twin != own).any():
-        outer, crowded = _bounded(distinct([twin[block] for block in blocks]), dim)
+        live = distinct([twin[block] for block in blocks])
+        outer, crowded = _bounded(live, dim)
+        skin = _skin(points, outer)
+    while len(flat := _flat_simplices(points, outer)):
+        live = [block[~among(set_keys(block), flat)] for block in live]
+        outer, crowded = _bounded(live, dim)
         skin = _skin(points, outer)
     overlaps = [_contacts(points, skin, on_slit), *(side.corners.ravel() for side in crowded)]
     keys = set_keys(np.concatenate([side.corners for side in outer]))
@@ -64,8 +72,8 @@ def warn_of_faults(points: Floats, joined: Joined) -> None:
         place = f"{name_place(points[joined.overlaps])} ({name_nodes(joined.overlaps)})"
         warn(
             f"cells touch or overlap without sharing their faces {place}, so the contact counts "
-            "as boundary. The parts were meshed apart, or have hanging nodes; mesh them as one, "
-            "in Gmsh after BooleanFragments"
+            "as boundary. If the parts were meshed apart or have hanging nodes, mesh them as one, "
+            "in Gmsh after BooleanFragments. If it is a narrow gap, refine the mesh there"
         )
     if many_loose(joined.twin):
         loose = np.flatnonzero(joined.twin < 0)
@@ -83,6 +91,20 @@ def _bounded(blocks: list[Ints], dim: int) -> tuple[list[Side], list[Side]]:
             "cells have no boundary, as on a closed surface; give cells that fill a region"
         )
     return outer, crowded
+
+
+def _flat_simplices(points: Floats, outer: list[Side]) -> Keys:
+    """Delaunay's method leaves some on a flat face. They have no inner side, so are peeled off."""
+    dim = points.shape[1]
+    cells = [side.cells for side in outer if side.shape.width == dim + 1]
+    if not cells:
+        return np.zeros(0, np.uint64)
+    x = points[np.concatenate(cells)]
+    sides = x[:, 1:] - x[:, :1]
+    size = abs(sides).max(axis=1)
+    rounding = 1e-15 * (abs(x).max(axis=1) / np.maximum(size, 1e-200)).sum(axis=1)
+    flat = abs(np.linalg.det(sides / np.maximum(size, 1e-200)[:, None])) < FLAT + rounding
+    return set_keys(np.concatenate(cells)[flat])
 
 
 def _pieces(side: Side) -> Ints:
@@ -110,6 +132,7 @@ def copies(points: Floats, used: Ints, facets: Ints, thickness: Floats | float) 
     first = np.arange(len(points))
     first[used] = used[first_copies(points[used])]
     edge = lengths(points[facets] - points[np.roll(facets, 1, axis=1)])
+    edge[first[facets] == first[np.roll(facets, 1, axis=1)]] = np.inf
     shortest = np.full(len(points), np.inf)
     np.minimum.at(shortest, first[facets], np.minimum(edge, np.roll(edge, -1, axis=1)))
     thickest = np.zeros(len(points))
@@ -131,7 +154,11 @@ def _slits(outer: list[Side], first: Ints) -> Mask:
     """The nodes of coincident facets that end in a tip: a ridge that no other facet has."""
     corners = np.concatenate([side.corners for side in outer])
     label, count = label_rows(first[corners])
-    doubled = count[label] == 2
+    # On the axis of a polar grid, facets collapse.
+    whole = (first[corners] != np.roll(first[corners], 1, axis=1)).sum(axis=1) > corners.shape[
+        1
+    ] // 2
+    doubled = (count[label] == 2) & whole
     if not doubled.any():
         return np.zeros(len(first), bool)
     ridges = corners[..., None]
@@ -144,7 +171,7 @@ def _slits(outer: list[Side], first: Ints) -> Mask:
         (sharing[ridge] == 2) & ((ridges[:, 0] != ridges[:, -1]) | (corners.shape[1] == 2))
     )
     a, b = facet[pairs[np.argsort(ridge[pairs])]].reshape(-1, 2).T
-    tips = first[corners[a[(label[a] == label[b]) & (a != b)], 0]]
+    tips = first[corners[a[(label[a] == label[b]) & (a != b) & doubled[a]], 0]]
 
     starts, ends = [], []
     for side, chosen in zip(outer, np.split(doubled, np.cumsum([len(s.cells) for s in outer]))):

@@ -42,6 +42,8 @@ def cells(cloud: Cloud, kernels: ModuleType) -> list[Ints]:
         start = np.arange(hi - lo + 1, dtype=np.int64) * found.shape[1]
         hidden = region.blocked(kernels, middle[lo:hi], start, found[lo:hi].ravel())
         inside[lo:hi] &= ~hidden.reshape(hi - lo, -1).any(axis=1)
+    if cloud.dim == 3:  # a line of sight may graze a cavity, and that must not lay a node bare
+        inside |= np.isin(found, cloud.interior).any(axis=1)
     return [found[inside]]
 
 
