@@ -278,3 +278,27 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         PROBLEMS["pucci"].solve(grid(5)).save(file)
     assert list(tmp_path.iterdir()) == [file] and file.read_bytes() == b"old"
+
+
+BOX = ws.Box([(0, 1)] * 3)
+SAVED = {
+    "box": lambda: ws.Cloud.fill(BOX, 0.15),
+    "notch": lambda: ws.Cloud.fill(BOX - ws.Box([(0.5, 2), (0.5, 2), (-1, 2)]), 0.12),
+    "shell": lambda: ws.Cloud.fill(ws.Ball([0, 0, 0], 1) - ws.Ball([0, 0, 0], 0.5), 0.22),
+    "refined": lambda: ws.Cloud.grid([(0, 1)] * 2, 9, refine_boundary=3),
+    "mask": lambda: ws.Cloud.grid([(-1, 1)] * 2, 11, mask=norm(grid(11).points) <= 1),
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_saved_cloud_solves_as_before(name, tmp_path):
+    cloud = SAVED[name]()
+    solution = ws.solve(ws.Poisson(-1), cloud, 0)
+    solution.save(tmp_path / "u.vtu")
+    again = ws.read(tmp_path / "u.vtu")
+    np.testing.assert_equal(dict(again.groups), dict(cloud.groups))
+    found = ws.solve(ws.Poisson(-1), again, 0).u
+    np.testing.assert_allclose(found, solution.u, atol=0.03 * solution.u.max())
+    on_face = np.count_nonzero(abs(cloud.normals) > 1e-6, axis=1) == 1
+    if name == "box":
+        np.testing.assert_allclose(again.normals[on_face], cloud.normals[on_face], atol=1e-6)

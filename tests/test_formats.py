@@ -1,6 +1,7 @@
 """Files in the manner of programs that the tests cannot run: Abaqus/CAE, FEniCS, Mmg and others."""
 
 import h5py
+import meshio
 import numpy as np
 import pytest
 from clouds import box_mesh
@@ -71,6 +72,13 @@ def test_an_abaqus_assembly(tmp_path):
     assert inner["The well"] == [[2, 0]]
     assert (len(inner["Steel"]), len(inner["surface Inlet"])) == (45, 10)
     check_damage(tmp_path / "a.inp")
+
+
+def test_the_sets_of_a_part_and_of_its_assembly_are_kept_apart(tmp_path):
+    more = "*Surface, name=Both, combine=union\nOutlet\n*Elset, elset=Steel, instance=A\n1\n*End As"
+    cloud = read(tmp_path, "a.inp", ABAQUS.replace("*End As", more))
+    sizes = [len(cloud.interior_groups[name]) for name in ("Steel", "A.Steel", "B.Steel")]
+    assert sizes == [4, 25, 25] and len(cloud.groups["Both"]) == 5
 
 
 def test_abaqus_includes_and_the_free_faces_of_a_set(tmp_path):
@@ -179,6 +187,30 @@ def test_every_piece_counts(tmp_path):
         vtu((POINTS, QUADS, 9), (np.add(POINTS, [2, 0]), QUADS[:, [0, 1, 3, 2]], 8)),
     )
     assert (len(cloud), len(cloud.interior)) == (45, 21)
+
+
+def test_a_ghosts_value_gives_way_to_its_owners(tmp_path):
+    def data(name, values):
+        return f'<DataArray type="UInt8" Name="{name}">{rows(values)}</DataArray>'
+
+    text = vtu((POINTS, QUADS, 9), (np.add(POINTS, [2, 0]), QUADS, 9))
+    for ghosts in (X == 1, X == 9):
+        arrays = data("vtkGhostType", 1 * ghosts) + data("T", 7 * ~ghosts)
+        text = text.replace('"><Points>', f'"><PointData>{arrays}</PointData><Points>', 1)
+    assert (read(tmp_path, "a.vtu", text).point_data["T"] == 7).all()
+
+
+def test_meshios_series_and_tags(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with meshio.xdmf.TimeSeriesWriter("a.xdmf") as writer:
+        writer.write_points_cells(POINTS, [("quad", QUADS)])
+        for time in (0, 1):
+            writer.write_data(time, point_data={"T": X + time})
+    space = np.pad(POINTS, ((0, 0), (0, 1)))
+    meshio.write("f.vtu", meshio.Mesh(space, [("line", LEFT)], cell_data={"mine": [[4] * 4]}))
+    cloud = ws.read("a.xdmf", tags="f.vtu")
+    np.testing.assert_array_equal(cloud.point_data["T"], X + 1)
+    assert cloud.groups["4"].tolist() == list(range(5))
 
 
 IMAGE = (

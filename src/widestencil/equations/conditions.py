@@ -154,14 +154,13 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         fluxes.append((name, condition, nodes[b != 0], a[b != 0], b[b != 0], members))
 
     free = cloud.boundary[~fixed[cloud.boundary]]
-    if cloud._mask is not None and cloud._skin is not None:
-        require(
-            np.isin(free, cloud._skin.facets),
-            free,
-            "the mask is one node thin, and so has no normal,",
-            "give Dirichlet data there, or remove such nodes with "
-            f"scipy.ndimage.binary_opening(mask, np.ones({(2,) * cloud.dim}))",
-        )
+    require(
+        ~np.isin(free, cloud._strays),
+        free,
+        "there is no cell, and so no normal,",
+        "give Dirichlet data there. Where a mask is one node thin, "
+        f"scipy.ndimage.binary_opening(mask, np.ones({(2,) * cloud.dim})) removes such nodes",
+    )
     shared = np.bincount(np.concatenate([flux[2] for flux in fluxes]), minlength=len(cloud)) > 1
     found = [Faces(free[:0], np.empty((0, cloud.dim)), np.empty(0), np.empty(0))]
     for name, condition, nodes, a, b, members in fluxes:

@@ -36,6 +36,8 @@ GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "PA
 DEEPEST = 16
 # The most numbers on a line; an element with more goes on in the next.
 FULL_LINE = 16
+# It starts the names of the assembly's sets, which may be those of a part's too.
+OUTER = "*"
 GMSH_MARK = b"******* E L E M E N T S"
 _KEYWORD = re.compile(rb"^[ \t]*\*((?:[^\n]*,[ \t\r]*\n(?=[ \t]*[A-Za-z][^\n,]*=))*[^\n]*)", re.M)
 
@@ -185,6 +187,8 @@ class _Model:
             yield part, np.array([int(word)])
             return
         owners = self.instances.values() if part is self.root else [part]
+        if part is self.root and any((kind, OUTER + word.upper()) in p.sets for p in owners):
+            word = OUTER + word
         found = [
             (p, p.sets[kind, word.upper()][1]) for p in owners if (kind, word.upper()) in p.sets
         ]
@@ -192,9 +196,12 @@ class _Model:
             raise ValueError(f"the set {word!r} is used but not defined")
         yield from ((p, members) for p, lists in found for members in list(lists))
 
+    def _scoped(self, name: str) -> str:
+        return OUTER + name if self.part is self.root and len(self.instances) > 1 else name
+
     def _set(self, card: Card) -> None:
         kind, options = card.keyword, card.options
-        name, part = options[kind], self.part
+        name, part = self._scoped(options[kind]), self.part
         if "INSTANCE" in options:
             part = self.instances[options["INSTANCE"].upper()]
         if "INTERNAL" in options:
@@ -218,9 +225,17 @@ class _Model:
                     owner.add(kind, name, members)
 
     def _surface(self, card: Card) -> None:
-        kind, name = card.options.get("TYPE", "ELEMENT").upper(), card.options["NAME"]
+        kind, name = card.options.get("TYPE", "ELEMENT").upper(), self._scoped(card.options["NAME"])
+        if card.options.get("COMBINE", "").upper() == "UNION":
+            words = {self._scoped(word.upper()) for row in card.lines() for word in row}
+            for part in self.instances.values() if self.part is self.root else [self.part]:
+                for (label, key), (_, lists) in list(part.sets.items()):
+                    if key in words and label != "ELSET":
+                        part.add(label, name, np.concatenate(lists))
+            return
         if "COMBINE" in card.options or "CROP" in card.options:
-            kind = "DERIVED"
+            warn(f"the surface {card.options['NAME']!r} is cut from others, and is left out")
+            return
         for word, *rest in card.lines() if kind in ("NODE", "ELEMENT") else []:
             label = "NSET" if kind == "NODE" else rest[0].upper() if rest else "FREE"
             for owner, members in self._members(
@@ -256,7 +271,10 @@ def _assembled(model: _Model) -> Mesh:
     blocks, tags = [], []
     # Parts that no instance places stand where they are.
     unplaced = list(model.parts.values()) if len(model.instances) == 1 else []
-    for part in (p for p in [*unplaced, *model.instances.values()] if p.nodes):
+    outer = {key for part in model.instances.values() for _, key in part.sets}
+    for instance, part in [*(("", part) for part in unplaced), *model.instances.items()]:
+        if not part.nodes:
+            continue
         first = sum(map(len, points))
         nodes = Numbering(np.concatenate([labels for labels, _ in part.nodes]), "node")
         x = np.concatenate([x for _, x in part.nodes])
@@ -271,8 +289,12 @@ def _assembled(model: _Model) -> Mesh:
             members = np.concatenate(lists)
             if key in model.hidden:
                 continue
+            if instance and OUTER + key in outer:
+                name = f"{instance}.{name}"
+            name = name.removeprefix(OUTER)
             if kind == "NSET":
-                tags.append(node_set(name, first + nodes(members)))
+                if own:  # or else it holds reference points
+                    tags.append(node_set(name, first + nodes(members)))
                 continue
             places = elements(elements.known(members) if part.discrete else members)
             for k, rows in by_value(np.searchsorted(ends, places, "right") - 1):

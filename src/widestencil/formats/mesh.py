@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._shapes import NAMED, Shape
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 
 Array: TypeAlias = NDArray[Any]
 
@@ -53,6 +53,9 @@ class Mesh:
     blocks: list[Block]
     tags: list[Tag] = field(default_factory=list)
     point_data: dict[str, Array] = field(default_factory=dict)
+    cell_data: dict[str, Array] = field(default_factory=dict)
+    # In a piece, the nodes whose values belong to another.
+    ghosts: Mask | None = None
     # Whether the format marks no end, so that only the cells can show that some are missing.
     open_ended: bool = False
 
@@ -108,6 +111,12 @@ def numbered(
 
 def are_tags(values: Array) -> bool:
     return values.size == len(values) and bool((values == np.floor(values)).all())
+
+
+def any_tags(blocks: list[Block], cell_data: Mapping[str, Array]) -> list[Tag]:
+    """Cells that are there for their tags may call them anything."""
+    marks = next((values.ravel() for values in cell_data.values() if are_tags(values)), None)
+    return [] if marks is None else [tag for b in blocks for tag in numbered(b, marks[b.rows])]
 
 
 def tags_in(
@@ -193,6 +202,9 @@ def merged(pieces: Sequence[Mesh], numbers: Ints | None = None) -> Mesh:
         pairs, count = np.unique(first * len(pieces) + owner, return_counts=True)
         apart = np.isin(first, pairs[count > 1] // len(pieces))
         kept, new = np.unique(np.where(apart, np.arange(len(points)), first), return_inverse=True)
+    ghosts = [np.zeros(len(p.points), bool) if p.ghosts is None else p.ghosts for p in pieces]
+    owned = np.flatnonzero(~np.concatenate(ghosts))[::-1]
+    kept[new[owned]] = owned
     own = np.split(new, starts[1:-1])
     return Mesh(
         points[kept],

@@ -153,4 +153,5 @@ def dataset(
     if "CellEntityIds" in cell_data:  # Gmsh's sign says which way round, but -1 also means no group
         tags = cell_data["CellEntityIds"]
         cell_data["CellEntityIds"] = np.where(tags < -1, abs(tags), tags)
-    return Mesh(points, shown, tags_in(shown, cell_data, names), point_data)
+    ghosts = None if hidden_points is None else hidden_points != 0
+    return Mesh(points, shown, tags_in(shown, cell_data, names), point_data, cell_data, ghosts)

@@ -113,7 +113,7 @@ def save_xdmf_series(path: Path, steps: Iterable[tuple[float, Mesh]]) -> None:
             if mesh.blocks is not blocks:
                 blocks, geometry = mesh.blocks, _geometry(mesh, store)
             grids.append(
-                f'<Grid Name="Grid"><Time Value="{time!r}"/>\n'
+                f'<Grid Name="Grid" GridType="Uniform"><Time Value="{time!r}"/>\n'
                 f"{geometry}{_attributes(mesh, store)}</Grid>\n"
             )
         head = '<Grid Name="Series" GridType="Collection" CollectionType="Temporal">\n'

@@ -17,12 +17,11 @@ from .mesh import (
     Block,
     Mesh,
     UnsupportedError,
-    are_tags,
+    any_tags,
     by_value,
     expect,
     integers,
     merged,
-    numbered,
     tags_in,
 )
 from .polygons import triangulated
@@ -53,7 +52,6 @@ POLYGON = 3  # this kind and the two before it say how many nodes they have
 _BY_NUMBER = {int(entry[0]): NAMED[shape] for shape, entry in TOPOLOGIES.items()}
 _BY_NAME = {str(name).lower(): int(e[0]) for e in TOPOLOGIES.values() for name in e[1:]}
 _BY_NAME["polygon"] = POLYGON
-INCLUDE = "{http://www.w3.org/2001/XInclude}include"
 # References that lead further than this go round in a circle.
 DEEPEST = 16
 
@@ -83,15 +81,13 @@ def read_xdmf(file: Path) -> Mesh:
     for points, blocks, point_data, cell_data in grids:
         own = next((mesh for mesh in pieces if np.array_equal(mesh.points, points)), None)
         tags = tags_in(blocks, cell_data)
-        marks = [values for values in cell_data.values() if are_tags(values)]
-        # A grid that is there for its tags may call them anything.
-        if marks and not tags and (own is not None or not _fills_space(points, blocks)):
-            tags = [tag for b in blocks for tag in numbered(b, marks[0].ravel()[b.rows])]
-        mesh = Mesh(points, blocks, tags, point_data)
+        if not tags and (own is not None or not _fills_space(points, blocks)):
+            tags = any_tags(blocks, cell_data)
+        mesh = Mesh(points, blocks, tags, point_data, cell_data)
         if own is None:
             pieces.append(mesh)
         else:
-            own.blocks += mesh.blocks
+            own.blocks, own.cell_data = own.blocks + mesh.blocks, {}
             own.tags += mesh.tags
             own.point_data |= mesh.point_data
     return merged(pieces)
@@ -134,7 +130,7 @@ class _Document:
     def _followed(self, node: Element, depth: int = 0) -> list[Element]:
         if depth > DEEPEST:
             raise ValueError("its references go round in a circle")
-        if node.tag == INCLUDE:
+        if node.tag.endswith("/XInclude}include"):  # writers differ in the year
             root = parse_xml(load(self._beside(href))) if (href := node.get("href")) else self.root
             found = self._find(node.get("xpointer", "/*"), root)
         elif reference := node.get("Reference"):

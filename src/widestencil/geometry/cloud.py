@@ -60,6 +60,8 @@ class Cloud:
     _point_data: Mapping[str, np.ndarray] = MappingProxyType({})
     # For a grid with a mask: which of the grid's nodes it has.
     _mask: Mask | None = None
+    # The boundary nodes of a grid that are in none of its boxes.
+    _strays: Ints = np.zeros(0, np.intp)
     # For a cloud whose boundary takes in some interior groups: the user's own.
     _unpinned: Cloud | None = None
     # For one rank's part of a distributed cloud: the nodes' numbers in the whole, which of them
@@ -193,6 +195,7 @@ class Cloud:
         x, boxes, groups = masked(lattice, kept)
         cloud._mask, cloud._cells, cloud._skin = kept, [boxes], skin_of(x, [boxes])
         cloud._set(x, groups)
+        cloud._strays = np.setdiff1d(cloud._boundary, cloud._skin.facets)
         return cloud
 
     @classmethod

@@ -11,7 +11,7 @@ from .._threads import interruptible
 from .._types import Floats, Ints
 from .._vectors import extent
 from ..formats import MESHES, read_with
-from ..formats.mesh import GROUP, INTERIOR_GROUP, Mesh, Tag
+from ..formats.mesh import GROUP, INTERIOR_GROUP, Mesh, Tag, any_tags
 from .cells import as_cells, label_rows
 from .cloud import Cloud
 from .points import FLAT, as_points, check_spread
@@ -72,7 +72,13 @@ def _to_cloud(mesh: Mesh, more_tags: list[Tag]) -> Cloud:
             inner[name.removeprefix(INTERIOR_GROUP)] = np.flatnonzero(values)
         else:
             fields[name] = np.array(values)
-    return Cloud._of_mesh(x, blocks, joined, groups, inner, fields)
+    # A grid that we saved may have boundary nodes in no box: those of a mask, or a refinement.
+    marked = [values for name, values in mesh.point_data.items() if name.startswith(GROUP)]
+    strays = np.flatnonzero(np.any(marked, axis=0) & (joined.twin < 0))
+    joined.twin[strays] = strays
+    cloud = Cloud._of_mesh(x, blocks, joined, groups, inner, fields)
+    cloud._strays = strays
+    return cloud
 
 
 def _flatten(points: Floats, cells: list[Ints]) -> Floats:
@@ -94,17 +100,18 @@ def _flatten(points: Floats, cells: list[Ints]) -> Floats:
 
 def _moved_tags(other: Mesh, mesh: Mesh, file: Path) -> list[Tag]:
     """Another file's tags, on the nodes of the mesh that are at the same places."""
-    if not other.tags:
+    tags = other.tags or any_tags(other.blocks, other.cell_data)
+    if not tags:
         raise ValueError(f"{file} holds no tags")
     x, y = (np.pad(m.points, ((0, 0), (0, 3 - m.points.shape[1]))) for m in (mesh, other))
     if np.array_equal(x, y):
-        return other.tags
+        return tags
     gap, nodes = KDTree(x).query(y)
-    for tag in other.tags:
+    for tag in tags:
         astray = tag.cells[gap[tag.cells] > 2 * SINGLE * abs(x).max()]
         if len(astray):
             raise ValueError(f"{file} is for another mesh: it tags nodes {name_place(y[astray])}")
-    return [tag._replace(cells=nodes[tag.cells]) for tag in other.tags]
+    return [tag._replace(cells=nodes[tag.cells]) for tag in tags]
 
 
 def _refuse_unfinished(joined: Joined) -> None:
