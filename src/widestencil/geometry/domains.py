@@ -112,18 +112,25 @@ class Domain(ABC):
             x[moving] -= np.clip(step, -longest, longest)[:, None] * unit(gradient)
         return x
 
+    def _gap(self, x: Floats) -> Floats:
+        """The distance without its sign, which may be dear."""
+        return abs(self._distance(x))
+
+    def _steepness(self, x: Floats) -> Floats:
+        return lengths(self._gradient(x))
+
     def _on_surface(self, x: Floats) -> Mask:
-        return abs(self._distance(x)) <= self._tolerance
+        return self._gap(x) <= self._tolerance
 
     def _projected_faces(self, spacing: Spacing) -> Floats:
         """Points on any surface, found from its distance alone."""
         centre, width = refine_cells(
             self.bounds,
             spacing.times(0.7),
-            lambda x, radius: abs(self._distance(x)) <= radius,
+            lambda x, radius: self._gap(x) <= radius,
             len(self.bounds) - 1,
         )
-        near = abs(self._distance(centre)) <= 0.7 * width * lengths(self._gradient(centre))
+        near = self._gap(centre) <= 0.7 * width * self._steepness(centre)
         x = self._project(centre[near])
         x = x[self._on_surface(x)]
         rank = np.random.default_rng(0).random(len(x))

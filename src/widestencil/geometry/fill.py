@@ -79,7 +79,7 @@ def _clear(domain: Domain, x: Floats, boundary: Floats, spacing: Spacing) -> Flo
     near = np.flatnonzero(depth < local)
     gap = nearest(boundary, x[near], 1)[0][:, 0] / local[near]
     # Far from every boundary node, a small depth is a seam inside a union.
-    grazing = (depth[near] < 0.25 * local[near] * lengths(domain._gradient(x[near]))) & (gap < 1)
+    grazing = (depth[near] < 0.25 * local[near] * domain._steepness(x[near])) & (gap < 1)
     return np.delete(x, near[(gap < CLEARANCE[x.shape[1]]) | grazing], axis=0)
 
 

@@ -77,6 +77,7 @@ def refuse_crossings(x: Floats, triangles: Ints, facets: Facets) -> None:
     corners, edges = x[triangles], sides_of(triangles)[0]
     normal, margin = unit(_normals(corners)), TOUCHING * abs(np.array(extent(x))).max()
     a, b = x[edges.T]
+    a, b = a + TOUCHING * (b - a), b + TOUCHING * (a - b)  # off the triangles that meet at its ends
     edge, facet, t = facets.crossings(a, b)
     above, below = (
         np.einsum("ni,ni->n", normal[facet], end[edge] - corners[facet, 0]) for end in (a, b)

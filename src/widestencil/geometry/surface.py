@@ -84,7 +84,13 @@ class Surface(Domain):
         return self._facets.closest(x, EXACT * self._width)
 
     def _distance(self, x: Floats) -> Floats:
-        return self._closest(x)[0] * np.where(self._facets.enclose(x), -1, 1)
+        return self._gap(x) * np.where(self._facets.enclose(x), -1, 1)
+
+    def _gap(self, x: Floats) -> Floats:
+        return self._closest(x)[0]
+
+    def _steepness(self, x: Floats) -> Floats:
+        return np.ones(len(x))
 
     def _project(self, x: Floats) -> Floats:
         return x + self._closest(x)[1]
