@@ -12,6 +12,8 @@ GAP = 1e4
 GROUPS = 4
 # Data below this, both outright and beside the largest, are the rounding of a zero, as of sin π.
 NOISE = 1e-12
+# So are these on the boundary, where data are taken a hair inside.
+BESIDE_ZERO = 1e-7
 
 
 def data_sizes(system: System, equations: Equations) -> Floats:
@@ -25,7 +27,10 @@ def data_sizes(system: System, equations: Equations) -> Floats:
             diagonal > 0, diagonal, system.greatest(diagonal.max(initial=0))[0] or 1
         )
         sizes = value / np.maximum(diagonal / equations.stiffness, decay)
-    return np.concatenate([sizes[np.isfinite(sizes)], abs(system.conditions.values)])
+    sizes[~np.isfinite(sizes)] = 0
+    least = BESIDE_ZERO * min(system.greatest(sizes.max(initial=0))[0], 1)
+    sizes[(sizes < least) & (system.layout.boundary[system.free] > 0)] = 0
+    return np.concatenate([sizes, abs(system.conditions.values)])
 
 
 def below_penalty(system: System, sizes: Floats) -> float | None:
