@@ -132,7 +132,10 @@ def test_one_mesh_written_in_every_way_gives_one_solution(kind, order, gmsh, tmp
         gmsh.model.mesh.generate(dim)
     nodes = len(gmsh.model.mesh.getNodes()[0])
     # Gmsh leaves wedges out of a Medit file, and crashes on pyramids.
-    for way in [way for way in WAYS if way != "medit" or kind not in ("wedges", "pyramids")]:
+    unwritten = {"medit"} if kind in ("wedges", "pyramids") else set()
+    if (kind, order) == ("pyramids", "2"):  # Abaqus has no pyramid of 14 nodes
+        unwritten |= {way for way in WAYS if WAYS[way][0] == "inp"}
+    for way in [way for way in WAYS if way not in unwritten]:
         print(way)
         check(ws.read(written(gmsh, tmp_path, way)), nodes)
 
