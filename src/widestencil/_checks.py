@@ -85,9 +85,9 @@ def whole_number(value: object, name: str, least: int) -> int:
 
 
 def check_dimension(dim: int, name: str) -> None:
-    if dim not in (2, 3):
+    if dim not in (1, 2, 3):
         raise ValueError(
-            f"{name} has dimension {dim}, but only 2 and 3 are supported; give 2 or 3 "
+            f"{name} has dimension {dim}, but only 1, 2 and 3 are supported; give at most 3 "
             "coordinates for each point"
         )
 

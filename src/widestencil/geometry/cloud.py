@@ -20,7 +20,7 @@ from .cells import as_cells
 from .domains import Box, Domain
 from .fill import fill
 from .groups import as_groups, as_indices, with_rest
-from .lattice import Lattice, make_lattice
+from .lattice import Lattice, make_lattice, tensor_lattice
 from .masks import as_mask, masked
 from .points import as_normals, as_points, check_spread, refuse_duplicates
 from .regions import DomainRegion, Region, WalledRegion
@@ -197,6 +197,12 @@ class Cloud:
         cloud._set(x, groups)
         cloud._strays = np.setdiff1d(cloud._boundary, cloud._skin.facets)
         return cloud
+
+    @classmethod
+    def tensor(cls, *axes: ArrayLike) -> Cloud:
+        """A grid with uneven steps, from one increasing array per axis. It is otherwise like
+        `grid`."""
+        return cls._of_lattice(tensor_lattice(axes))
 
     @classmethod
     def fill(

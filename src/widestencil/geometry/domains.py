@@ -27,6 +27,7 @@ class Samples(NamedTuple):
 
 def as_bounds(bounds: ArrayLike) -> Floats:
     array = finite_array(bounds, "bounds")
+    array = array[None] if array.shape == (2,) else array
     if array.ndim != 2 or array.shape[1] != 2:
         raise ValueError(f"bounds must be one (low, high) pair per axis, not shape {array.shape}")
     check_dimension(len(array), "bounds")
@@ -154,7 +155,7 @@ class Ball(Domain):
     _convex = True
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
-        self.center = read_only(finite_array(center, "center").copy())
+        self.center = read_only(np.array(finite_array(center, "center"), ndmin=1))
         if self.center.ndim != 1:
             raise ValueError(f"center must be one point, not shape {self.center.shape}")
         check_dimension(len(self.center), "center")
@@ -245,7 +246,7 @@ class _Combination(Domain):
         if not isinstance(second, Domain):
             raise TypeError(f"a domain combines only with another domain, not with {second!r}")
         if len(first.bounds) != len(second.bounds):
-            raise ValueError("cannot combine a domain of dimension 2 with one of dimension 3")
+            raise ValueError("cannot combine domains that differ in dimension")
         self._parts, self._operation = (first, second), operation
         self._rounding = first._rounding + second._rounding
         self._convex = operation == "&" and first._convex and second._convex

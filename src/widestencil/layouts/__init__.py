@@ -5,8 +5,11 @@ from ..geometry.cloud import Cloud
 from ..neighbours.layout import Layout
 from .cloud import CloudLayout
 from .grid import GridLayout
+from .tensor import TensorLayout
 
 
 def make_layout(cloud: Cloud, backend: str, workers: int, owned: Mask | None = None) -> Layout:
-    kind = CloudLayout if cloud._lattice is None else GridLayout
+    kind: type[Layout] = CloudLayout
+    if cloud._lattice is not None:
+        kind = GridLayout if cloud._lattice.ticks is None else TensorLayout
     return kind(cloud, backend, workers, owned)

@@ -28,7 +28,7 @@ MARGIN = 0.45
 
 class GridLayout(Layout):
     # The paper's tables take half a spacing for h.
-    resolution, symmetric = 0.5, True
+    resolution, symmetric, uniform = 0.5, True, True
 
     def _arranged(self, members: Ints | None) -> tuple[Ints, Floats]:
         assert self.cloud._lattice is not None
@@ -82,14 +82,14 @@ class GridLayout(Layout):
 
     def _indexed(self) -> Self:
         """The same grid with unit steps."""
-        ends = np.array(self.lattice.whole) - 1.0
         twin = copy.copy(self)
-        twin.lattice = replace(self.lattice, bounds=np.column_stack([0 * ends, ends]))
+        twin.lattice = self.lattice.indexed()
         twin.steps, twin.points = twin.lattice.step, twin.lattice.coordinates()
         return twin
 
     def shaped_rings(self, band: Band) -> Rings:
-        rings = self._indexed().rings(band)
+        twin = self._indexed()
+        rings = grid_rings(twin, twin.lattice, band)
         outer = np.broadcast_to(band.outer * self.steps.max(), len(self.nodes))
         return replace(rings, points=self.points, outer=outer, steps=self.steps / self.steps.max())
 
@@ -98,14 +98,20 @@ class GridLayout(Layout):
         return KDTree(self.lattice.extra)
 
     def near(self, nodes: Ints, count: int, isotropic: bool) -> tuple[Ints, Ints]:
+        at = self.points[nodes] / self.steps
+        return self._near(nodes, at, count, self.steps if isotropic and not self.cubic else None)[
+            1:
+        ]
+
+    def _near(self, nodes: Ints, at: Floats, count: int, sides: Floats | None) -> Candidates:
+        """In a ball of indices round the indices `at`; and in a round one, for cells of `sides`."""
         lattice, volume = self.lattice, BALL_VOLUME[self.dim]
         axes = [np.full(self.dim, (count / volume) ** (1 / self.dim))]
-        if isotropic and not self.cubic:
-            axes.append((count * self.steps.prod() / volume) ** (1 / self.dim) / self.steps)
+        if sides is not None:
+            axes.append((count * sides.prod() / volume) ** (1 / self.dim) / sides)
         reach = np.minimum(np.max(axes, axis=0) + 1, np.array(lattice.shape) - 1).astype(int)
         steps = np.indices(2 * reach + 1).reshape(self.dim, -1).T - reach
         steps = steps[np.any([lengths(steps / (a + MARGIN)) < 1 for a in axes], axis=0)]
-        at = self.points[nodes] / self.steps
         base = np.round(at).astype(int) - lattice.corner
         inside = np.ones((len(nodes), len(steps)), bool)
         for index, step, size in zip(base.T, steps.T, lattice.shape):
@@ -117,7 +123,7 @@ class GridLayout(Layout):
             balls = self._extra_tree.query_ball_point(at, axes[0][0])
             rows = np.repeat(np.arange(len(nodes)), [len(ball) for ball in balls])
             near = near.union(rows, lattice.size + np.fromiter(chain(*balls), np.intc))
-        return near.keep(near.found != nodes[near.rows()])[1:]
+        return near.keep(near.found != nodes[near.rows()])
 
     def lattice_families(self, nodes: Ints, controls: Controls) -> list[Family]:
         return lattice_families(self.lattice, nodes, controls, self.cubic)
@@ -178,7 +184,7 @@ class GridLayout(Layout):
         lattice, width = self.lattice, (order or 2) + 1
         values = lagrange(lattice, u, x, width)
         if lattice.clearance is not None:  # u has a kink at pinned nodes
-            at = np.round((x - lattice.bounds[:, 0]) / lattice.step).astype(int)
+            at = np.round(lattice.locate(x)).astype(int)
             near = (
                 lattice.clear(np.ravel_multi_index(tuple(at.T), lattice.shape, "clip")) < width - 1
             )

@@ -24,7 +24,7 @@ from .nearest import Neighbours
 
 Result = TypeVar("Result")
 
-BALL_VOLUME = {2: np.pi, 3: 4 * np.pi / 3}
+BALL_VOLUME = {1: 2.0, 2: np.pi, 3: 4 * np.pi / 3}
 # They are built again rather than pickled.
 SEARCH_TREES = ("index", "_whole_index", "neighbours")
 
@@ -38,8 +38,12 @@ class Layout(ABC):
 
     # The paper's resolution h, in spacings.
     resolution: ClassVar[float]
-    # Whether a node far from the boundary has a neighbour at -v for each one at v.
+    # Whether a node far from the boundary has a neighbour at the index -v for each one at v.
     symmetric: ClassVar[bool]
+    # Whether such a node's cells are like every other's.
+    uniform: ClassVar[bool] = False
+    # Whether it has `along`, so that any matrix has narrow rows, or one near to it has.
+    slanted: ClassVar[bool] = False
     # The spacings along the axes, up to a common factor.
     steps: Floats
 
@@ -79,6 +83,10 @@ class Layout(ABC):
     @abstractmethod
     def spacing(self) -> Floats:
         """At each row, the side of the volume that an interior node has to itself."""
+
+    def local_steps(self, nodes: Ints) -> Floats:
+        """`steps`, for each node or for all."""
+        return self.steps[None]
 
     @property
     def cubic(self) -> bool:
@@ -135,6 +143,10 @@ class Layout(ABC):
 
         An `isotropic` operator also needs the nearest by plain distance.
         """
+
+    def along(self, nodes: Ints, matrices: Floats, count: int) -> tuple[Ints, Ints] | None:
+        """In place of `near`, if the layout can tell which nodes some matrices will need."""
+        return None
 
     def prepare_near(self) -> None:
         """Build what `near` needs, before threads call it."""

@@ -94,6 +94,9 @@ class PositiveOperators(WithBoundaryRows):
             found = self._scheme.linear(self._fluxes, self._rows, diffusion, drift)
             self._diffuses |= found.done
             self._narrow |= bool(found.done.any())
+            if found.changed is not None and found.changed.any() and not drift.any():
+                definite = self._layout.anisotropy(self._rows, diffusion) < DEFINITE
+                self._short |= found.changed & definite
             operators = [
                 self._with_flux(found),
                 *self._degenerate(diffusion, diffuses & ~found.done),
@@ -235,7 +238,7 @@ class PositiveOperators(WithBoundaryRows):
         if self._layout.resolves_degenerate_determinants or not self._inside.any():
             return lambda u: optimum(u, -1)
         # A lattice's own vectors serve cells of any shape.
-        self._short |= self._inside & (not self._layout.symmetric)
+        self._short |= self._inside & (not self._layout.uniform)
         rings, margin = self._everywhere, min(0.5, 2 * scheme.band.radius / scheme.width)
         less = np.where(optimum.covered, (1 - margin) * self._least_nearby(f), f)
         wide, missing = (

@@ -110,17 +110,21 @@ def _build(
         triangles.append(first + _fan(len(shells[0].matrices), len(shells)))
         first += 1 + sum(len(shell.matrices) for shell in shells)
 
+    # A grid's axes may have unlike units.
+    steps = layout.steps if fans[-1][1] and layout.symmetric else np.ones(dim)
+    units = np.diag(steps / steps.max())
+
     def solve(some: Ints, shell: Shell, with_identity: bool, shaped: bool) -> Solved:
         matrices = shell.matrices
         matrices = (
             np.concatenate([np.eye(dim)[None] / dim, matrices]) if with_identity else matrices
         )
-        metric = layout.metric(some)[:, None] if shaped else np.eye(dim)[None, None]
+        metric = np.eye(dim)[None, None]
+        if shaped:
+            metric = units[None, None] if layout.symmetric else layout.metric(some)[:, None]
         targets = metric @ matrices @ metric.swapaxes(2, 3)
         found = Solved(layout, fluxes, some, targets, shell.cubic, isotropic=not shaped)
-        # Only a grid has one metric for all its nodes.
-        identity = (metric @ metric.swapaxes(2, 3))[0] if layout.symmetric else np.eye(dim)[None]
-        rounder = Slack(identity, ROUNDER)
+        rounder = Slack((units @ units)[None], ROUNDER)
         found.try_all([*map(Attempt, shell.counts[:-1]), Attempt(shell.counts[-1], rounder)])
         return found
 
@@ -134,9 +138,8 @@ def _build(
         short = np.zeros(len(some), bool)
         for part in solved:
             short |= ~part.solved.all(axis=1) | (part.matrices != part.targets).any(axis=(1, 2, 3))
-        if fans[-1][1] and layout.symmetric and layout.aspect[0] > UNLIKE:
-            metric = layout.metric(some)[0]
-            whiten = np.linalg.inv(metric) * np.linalg.det(metric) ** (1 / dim)
+        if steps.max() > UNLIKE * steps.min():
+            whiten = np.linalg.inv(units) * np.linalg.det(units) ** (1 / dim)
             for part in solved:
                 part.matrices = whiten @ part.matrices @ whiten
         return _join(solved, np.concatenate(triangles)), some[short]

@@ -59,7 +59,8 @@ class Fluxes:
         layout = self.layout
         near = Candidates(nodes, *layout.near(nodes, SEARCHED[layout.dim], False))
         near = near.keep(layout.boundary[near.found] > 0)
-        row, v = near.rows(), near.vectors(layout) / layout.steps
+        row = near.rows()
+        v = near.vectors(layout) / layout.local_steps(nodes[row])
         own, other = (layout.cloud.normals[layout.order[n]] for n in (nodes[row], near.found))
         turn = np.arccos(np.clip(np.einsum("ni,ni->n", own, other), -1, 1))
         through = abs(np.einsum("ni,ni->n", other, v)) < THROUGH * lengths(v)
@@ -97,11 +98,10 @@ class Fluxes:
         third = (normal + a * v / 3)[:, :, None, None] * v[:, None, :, None] * v[:, None, None]
         third = (third + third.swapaxes(1, 2) + third.swapaxes(1, 3)) / 6
         # Like a neighbour, a distant flux pays for its fourth moment, here 4 y³ over its size.
-        squares = lengths(near.vectors(self.layout) / self.layout.steps) ** 2
+        steps = np.broadcast_to(self.layout.local_steps(near.nodes), (len(near.nodes), v.shape[1]))
+        squares = lengths(near.vectors(self.layout) / steps[near.rows()]) ** 2
         spread = np.bincount(near.rows(), squares, len(near.nodes))[row] / self.layout.dim
-        y = lengths(v / self.layout.steps) * np.sqrt(
-            np.diff(near.start)[row] / np.maximum(spread, 1e-300)
-        )
+        y = lengths(v / steps[row]) * np.sqrt(np.diff(near.start)[row] / np.maximum(spread, 1e-300))
         price = price + 4 * y**3 / np.sqrt(1 + 4 * y**2)
         return Columns(row, face, normal + a * v, second, third, price)
 

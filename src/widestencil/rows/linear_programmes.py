@@ -86,14 +86,16 @@ class Solved:
         round_: bool,
     ) -> None:
         layout, nodes = self.layout, self.nodes[rows]
-        near = Candidates(nodes, *layout.near(nodes, attempt.neighbours, self.isotropic))
+        targets = self.targets if len(self.targets) == 1 else self.targets[rows]
+        found = layout.along(nodes, targets, attempt.neighbours)
+        near = Candidates(nodes, *(found or layout.near(nodes, attempt.neighbours, self.isotropic)))
         near = near.in_sight(layout)
         extra = self._extra_columns(near, attempt, fluxes)
         columns, weights, solved = layout.kernels.positive_weights(
             Programmes(
                 layout.points,
                 *near,
-                self.targets if len(self.targets) == 1 else self.targets[rows],
+                targets,
                 np.zeros((1, layout.dim)) if drift is None else np.ascontiguousarray(drift),
                 self.cubic,
                 round_,

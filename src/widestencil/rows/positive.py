@@ -21,6 +21,8 @@ RATIOS = {2: (np.inf, 1e4, 1e3, 40), 3: (np.inf, 1e3, 150, 10)}
 # The price of a third moment. Without one, a lattice of triangles gets rows of three neighbours,
 # which are only first-order.
 CUBIC = 5.0
+# The price of changing A, where an uneven grid has no row for it.
+CHANGE = 300.0
 
 
 class PositiveRows(NamedTuple):
@@ -28,12 +30,13 @@ class PositiveRows(NamedTuple):
     flux: csr_array | None  # the weights of the boundary's fluxes
     done: Mask  # where they hold the diffusion
     centred: Mask  # where they hold the drift as well
+    changed: Mask | None = None  # where they hold it only roughly
 
 
 def positive_rows(
     layout: Layout, fluxes: Fluxes | None, nodes: Ints, diffusion: Floats, drift: Floats
 ) -> PositiveRows:
-    done, centred = np.zeros((2, len(nodes)), bool)
+    done, centred, changed = np.zeros((3, len(nodes)), bool)
     parts: list[tuple[Ints, Rows]] = []
     if closed_form := layout.lattice_rows(nodes, diffusion, drift):
         rows, done, centred = closed_form
@@ -54,9 +57,35 @@ def positive_rows(
             found.attempt(rows[drifting & ~found.solved[rows, 0]], Attempt(count))
         return found
 
+    def solve_slanted(at: Ints) -> Solved:
+        """Where A has no row, the nearest matrix that has one. It nears A as the reach grows."""
+        matrices, vectors = _some(diffusion, at), _some(drift, at)
+        found = Solved(layout, fluxes, nodes[at], matrices[:, None], CUBIC)
+        first = NEIGHBOURS[layout.dim][0]
+        widest = max(3 * first, int(2 * np.sqrt(len(layout.points))))
+        change = _any_change(layout.dim, CHANGE)
+        mixed = Slack(change.matrices[np.einsum("nii->n", change.matrices) == 0], CHANGE)
+        # Less of a mixed derivative is a bounded error, even at a wall. A drift may need more.
+        for attempt in (Attempt(first), Attempt(widest, mixed), Attempt(first, change)):
+            rows = found.pending()
+            found.attempt(rows, attempt, _some(vectors, rows))
+        changed[at] = (found.matrices != found.targets).any(axis=(1, 2, 3))
+        if len(rows := found.pending()):  # rounding has defeated the programme
+            found.targets, changed[at[rows]] = found.targets * np.eye(layout.dim), True
+            found.attempt(rows, Attempt(first, change), _some(vectors, rows))
+        centred[at] = found.solved[:, 0]
+        return found
+
     pending = np.flatnonzero(diffusion.any(axis=(1, 2)) & ~done)
-    rows, flux = _gather(layout, fluxes, nodes, pending, solve, parts, done)
-    return PositiveRows(rows, flux, done, centred)
+    solver = solve_slanted if layout.slanted else solve
+    rows, flux = _gather(layout, fluxes, nodes, pending, solver, parts, done)
+    return PositiveRows(rows, flux, done, centred, changed)
+
+
+def _any_change(dim: int, price: float) -> Slack:
+    entries = np.eye(dim * dim).reshape(dim, dim, dim, dim)[np.triu_indices(dim)]
+    entries = entries + entries.swapaxes(1, 2)
+    return Slack(np.concatenate([entries, -entries]), price)
 
 
 def upwind_rows(
@@ -65,9 +94,7 @@ def upwind_rows(
     """b·∇u at the boundary rows `edge`, with the least second moments. The flux gives the part of b
     that points outward."""
     dim, done = layout.dim, np.zeros(len(nodes), bool)
-    entries = np.eye(dim * dim).reshape(dim, dim, dim, dim)[np.triu_indices(dim)]
-    entries = entries + entries.swapaxes(1, 2)
-    slack = Slack(np.concatenate([entries, -entries]), 1.0)
+    slack = _any_change(dim, 1.0)
 
     def solve(at: Ints) -> Solved:
         found = Solved(layout, fluxes, nodes[at], np.zeros((1, 1, dim, dim)), 0)

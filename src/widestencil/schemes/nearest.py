@@ -17,7 +17,7 @@ class Nearest(FixedDirections):
 
     @classmethod
     def check_options(cls, cloud: Cloud, radius: float | None, band: str | None) -> None:
-        if cloud._lattice is None:
+        if cloud._lattice is None or cloud._lattice.ticks is not None:
             raise ValueError('scheme="nearest" needs a Cloud.grid; on clouds use "barycentric"')
         if radius is not None and radius % 1:
             raise ValueError(f'scheme="nearest" needs a whole number for radius, not {radius}')
