@@ -38,7 +38,12 @@ def _frame(ax: Any, points: Floats, names: str = "xyz") -> Axes:
     return ax
 
 
+def _in_plane(points: Floats) -> Floats:
+    return np.pad(points, [(0, 0), (0, 1)]) if points.shape[1] == 1 else points
+
+
 def plot_nodes(points: Floats, groups: Mapping[str, Ints], ax: Axes | None) -> Axes:
+    points = _in_plane(points)
     axes = _axes(ax, points.shape[1])
     for name, nodes in groups.items():
         axes.scatter(*points[nodes].T, s=min(16, 1 + 8000 / len(points)), linewidths=0, label=name)
@@ -47,6 +52,7 @@ def plot_nodes(points: Floats, groups: Mapping[str, Ints], ax: Axes | None) -> A
 
 
 def plot_ring(points: Floats, node: int, ring: Ints, ax: Axes | None) -> Axes:
+    points = _in_plane(points)
     axes = _axes(ax, points.shape[1])
     distance = np.linalg.norm(points - points[node], axis=1)
     near = points[distance < 1.3 * distance[ring].max()]
@@ -57,6 +63,20 @@ def plot_ring(points: Floats, node: int, ring: Ints, ax: Axes | None) -> Axes:
     axes.scatter(*points[node], s=40, color="C3")
     axes.set_title(f"Ring of node {node}")
     return _frame(axes, near)
+
+
+def plot_curve(
+    x: Floats, segments: Ints, u: Floats, ax: Axes | None, style: dict[str, Any]
+) -> Axes:
+    nodes = np.unique(segments)
+    nodes = nodes[np.argsort(x[nodes])]
+    # A NaN breaks the curve where no segment leads on.
+    lows = np.where(x[segments[:, 0]] < x[segments[:, 1]], *segments.T)
+    breaks = np.flatnonzero(~np.isin(nodes[:-1], lows)) + 1
+    axes = _axes(ax)
+    axes.plot(*(np.insert(values[nodes], breaks, np.nan) for values in (x, u)), **style)
+    axes.set(xlabel="x", ylabel="u")
+    return axes
 
 
 def plot_values(

@@ -39,8 +39,11 @@ class ConvexEnvelope(Obstacle):
     def _natural_boundary(self, cloud: Cloud) -> Floats:
         nodes, g = cloud.boundary, np.zeros(len(cloud))
         g[nodes] = sample(cloud, nodes, self.g, "g")
-        envelope = g.copy()
-        envelope[nodes], recessed = on_boundary(cloud.points[nodes], g[nodes])
+        envelope, x = g.copy(), cloud.points[nodes]
+        if cloud.dim == 1:
+            recessed = (x[:, 0] > x.min()) & (x[:, 0] < x.max())
+        else:
+            envelope[nodes], recessed = on_boundary(x, g[nodes])
         if recessed.any():
             g[cloud.interior] = sample(cloud, cloud.interior, self.g, "g")
             live = np.union1d(nodes, cloud.interior)

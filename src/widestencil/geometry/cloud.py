@@ -21,6 +21,7 @@ from .domains import Box, Domain
 from .fill import fill
 from .groups import as_groups, as_indices, with_rest
 from .lattice import Lattice, make_lattice, tensor_lattice
+from .line import LineRegion, line_ends
 from .masks import as_mask, masked
 from .points import as_normals, as_points, check_spread, refuse_duplicates
 from .regions import DomainRegion, Region, WalledRegion
@@ -34,14 +35,15 @@ log = logging.getLogger("widestencil")
 
 
 class Cloud:
-    """Nodes in two or three dimensions, with a boundary in named groups.
+    """Nodes in one, two or three dimensions, with a boundary in named groups.
 
     Parameters
     ----------
     points
-        Shape ``(N, dim)``. Results are indexed in this order.
+        Shape ``(N, dim)``, or ``(N,)`` on a line. Results are indexed in this order.
     boundary
-        A mask, indices, or ``{name: either}``. Without names the group is ``"boundary"``.
+        A mask, indices, or ``{name: either}``. Without names the group is ``"boundary"``. On a
+        line it is by default the two ends.
     cells
         Node numbers of a mesh's cells, or a list of such arrays, one for each kind of cell. They
         give the boundary, the normals and the holes. Boundary nodes that `boundary` leaves out
@@ -82,9 +84,12 @@ class Cloud:
         blocks = None if cells is None else as_cells(cells, x)
         check_spread(x)
         groups = {} if boundary is None else as_groups(boundary, len(x))
-        if blocks is None:
+        if blocks is None or x.shape[1] == 1:
             refuse_duplicates(x, np.arange(len(x)))
-        else:
+        if x.shape[1] == 1:
+            self._cells = blocks and [np.concatenate([block[:, :2] for block in blocks])]
+            groups = with_rest(groups, line_ends(x, self._cells[0] if self._cells else None))
+        elif blocks is not None:
             groups = self._take_mesh(x, blocks, groups, interruptible(join, x, blocks))
         self._set(x, groups)
         self._check_not_empty()
@@ -193,9 +198,10 @@ class Cloud:
             return cls._of_lattice(lattice)
         cloud = cls.__new__(cls)
         x, boxes, groups = masked(lattice, kept)
-        cloud._mask, cloud._cells, cloud._skin = kept, [boxes], skin_of(x, [boxes])
+        cloud._mask, cloud._cells = kept, [boxes]
+        cloud._skin = skin_of(x, [boxes]) if x.shape[1] > 1 else None
         cloud._set(x, groups)
-        cloud._strays = np.setdiff1d(cloud._boundary, cloud._skin.facets)
+        cloud._strays = np.setdiff1d(cloud._boundary, boxes)
         return cloud
 
     @classmethod
@@ -279,7 +285,7 @@ class Cloud:
 
     @property
     def dim(self) -> int:
-        """2 or 3."""
+        """1, 2 or 3."""
         return int(self._points.shape[1])
 
     @property
@@ -333,6 +339,9 @@ class Cloud:
 
     @cached_property
     def _region(self) -> Region:
+        if self.dim == 1:
+            pairs = self._cells[0] if self._cells else None
+            return LineRegion(self._points, self._boundary, self._interior, pairs)
         if self._domain is not None:
             return DomainRegion(self._points, self._boundary, self._interior, self._domain)
         return WalledRegion(self._points, self._boundary, self._interior, self._skin)

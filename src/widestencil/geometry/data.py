@@ -60,7 +60,7 @@ def raw_values(
         if depends_on_time(data) and time is None:
             raise TypeError(f"{name} takes two arguments; give a function of one (n, dim) array")
         later = [time] if depends_on_time(data) else []
-        values = real_array(data(x, *later), name)
+        values = on_line(real_array(data(x, *later), name), cloud.dim, shape)
         if values.shape not in (shape, (len(nodes), *shape)):
             raise ValueError(
                 f"{name} must return shape {(len(nodes), *shape)} for points of shape {x.shape}, "
@@ -69,10 +69,17 @@ def raw_values(
         if values.shape == shape and len(x) > 1:
             _require_constant(values, [data(one, *later) for one in (x[:1], x[-1:])], name)
     else:
-        values = real_array(data, name)
+        values = on_line(real_array(data, name), cloud.dim, shape)
         if values.shape != shape:
             values = _over_nodes(cloud, nodes, values, name, shape)
     return values.reshape(-1, *shape)
+
+
+def on_line(values: Floats, dim: int, shape: tuple[int, ...]) -> Floats:
+    """In one dimension a number, a vector and a matrix are all alike."""
+    if dim > 1 or max(shape + values.shape[1:], default=1) > 1:
+        return values
+    return values.reshape(shape if values.size == 1 else (-1, *shape))
 
 
 def _require_constant(value: Floats, at_single_points: list[ArrayLike], name: str) -> None:

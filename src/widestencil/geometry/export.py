@@ -56,7 +56,10 @@ def as_fields(cloud: Cloud, fields: Mapping[str, Data] | None) -> dict[str, Arra
 
 def blocks_of(cloud: Cloud, kernels: ModuleType) -> list[Block]:
     return [
-        Block(SHAPES[cloud.dim, block.shape[1]], oriented(cloud.points, block))
+        Block(
+            SHAPES[cloud.dim, block.shape[1]],
+            block if cloud.dim == 1 else oriented(cloud.points, block),
+        )
         for block in cells(cloud, kernels)
     ]
 
@@ -65,7 +68,7 @@ def as_mesh(cloud: Cloud, blocks: list[Block], fields: Mapping[str, Array]) -> M
     """With groups as marks at the nodes, and vectors and matrices in three dimensions."""
     data = {}
     for name, values in fields.items():
-        if values.shape[1:] in ((cloud.dim,), (cloud.dim, cloud.dim)):
+        if cloud.dim > 1 and values.shape[1:] in ((cloud.dim,), (cloud.dim, cloud.dim)):
             values = np.pad(values, [(0, 0)] + [(0, 3 - cloud.dim)] * (values.ndim - 1))
         data[name] = values.reshape(len(values), -1) if values.ndim > 1 else values
     for prefix, groups in ((GROUP, cloud.groups), (INTERIOR_GROUP, cloud.interior_groups)):
@@ -74,7 +77,7 @@ def as_mesh(cloud: Cloud, blocks: list[Block], fields: Mapping[str, Array]) -> M
     for name in data:
         if re.search(CONTROLS, name):
             raise ValueError(f"the name {name!r} has a character that XML cannot hold; change it")
-    mesh = Mesh(cloud.points, [], [], data)
+    mesh = Mesh(np.pad(cloud.points, [(0, 0), (0, int(cloud.dim == 1))]), [], [], data)
     mesh.blocks = blocks
     return mesh
 

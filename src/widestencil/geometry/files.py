@@ -11,9 +11,10 @@ from .._threads import interruptible
 from .._types import Floats, Ints
 from .._vectors import extent
 from ..formats import MESHES, read_with
-from ..formats.mesh import GROUP, INTERIOR_GROUP, Mesh, Tag, any_tags
+from ..formats.mesh import GROUP, INTERIOR_GROUP, Array, Mesh, Tag, any_tags
 from .cells import as_cells, label_rows
 from .cloud import Cloud
+from .line import line_ends
 from .points import FLAT, as_points, check_spread
 from .seams import SINGLE, Joined, join, many_loose
 from .tags import Tagged
@@ -47,6 +48,8 @@ def read(path: str | os.PathLike[str], *, tags: str | os.PathLike[str] | None = 
 
 
 def _to_cloud(mesh: Mesh, more_tags: list[Tag]) -> Cloud:
+    if mesh.dim == 1 and not np.ptp(mesh.points[:, 1:], axis=0).any():
+        return _on_line(mesh, mesh.tags + more_tags)
     if mesh.dim < 2:
         raise ValueError(
             "it has no cells of dimension 2 or 3; mesh the region, and in Gmsh put it in a "
@@ -64,6 +67,18 @@ def _to_cloud(mesh: Mesh, more_tags: list[Tag]) -> Cloud:
     tags = mesh.tags + more_tags
     groups, inner = Tagged(blocks, joined, mesh.dim).groups(tags)
     _warn_of_lost(x, tags, joined.twin)
+    fields = _take_marks(mesh, groups, inner)
+    # A grid that we saved may have boundary nodes in no box: those of a mask, or a refinement.
+    marked = [values for name, values in mesh.point_data.items() if name.startswith(GROUP)]
+    strays = np.flatnonzero(np.any(marked, axis=0) & (joined.twin < 0))
+    joined.twin[strays] = strays
+    cloud = Cloud._of_mesh(x, blocks, joined, groups, inner, fields)
+    cloud._strays = strays
+    return cloud
+
+
+def _take_marks(mesh: Mesh, groups: dict[str, Ints], inner: dict[str, Ints]) -> dict[str, Array]:
+    """Add the groups that a saved file marks at its nodes, and return its other point data."""
     fields = {}
     for name, values in mesh.point_data.items():
         if name.startswith(GROUP):
@@ -72,12 +87,21 @@ def _to_cloud(mesh: Mesh, more_tags: list[Tag]) -> Cloud:
             inner[name.removeprefix(INTERIOR_GROUP)] = np.flatnonzero(values)
         else:
             fields[name] = np.array(values)
-    # A grid that we saved may have boundary nodes in no box: those of a mask, or a refinement.
-    marked = [values for name, values in mesh.point_data.items() if name.startswith(GROUP)]
-    strays = np.flatnonzero(np.any(marked, axis=0) & (joined.twin < 0))
-    joined.twin[strays] = strays
-    cloud = Cloud._of_mesh(x, blocks, joined, groups, inner, fields)
-    cloud._strays = strays
+    return fields
+
+
+def _on_line(mesh: Mesh, tags: list[Tag]) -> Cloud:
+    cells = np.concatenate([block.cells[:, :2] for block in mesh.blocks if block.shape.dim])
+    x = as_points(mesh.points[:, 0])
+    groups: dict[str, Ints] = {}
+    inner: dict[str, Ints] = {}
+    ends = line_ends(x, cells)
+    for name in dict.fromkeys(tag.name for tag in tags):
+        nodes = np.unique(np.concatenate([tag.cells.ravel() for tag in tags if tag.name == name]))
+        (groups if np.isin(nodes, ends).all() else inner)[name] = nodes
+    fields = _take_marks(mesh, groups, inner)
+    cloud = Cloud(x, groups, cells=cells)
+    cloud._interior_groups, cloud._point_data = inner, fields
     return cloud
 
 

@@ -10,6 +10,7 @@ from .._types import Floats, Mask
 from .._vectors import lengths, unit
 from . import sampling
 from .domains import Domain, Samples
+from .line import fill_line
 from .points import nearest
 from .sampling import Spacing
 
@@ -40,6 +41,8 @@ def fill(
             count = np.prod(np.ptp(domain.bounds, axis=1) / local.uniform + 1)
         sampling.check_count(count / part[1])
 
+    if dim == 1:
+        return fill_line(domain, local)
     boundary = _boundary_nodes(domain, local.times(BOUNDARY_SPACING[dim]))
     if len(boundary) <= dim:
         raise ValueError(f"the domain {domain} is empty, or too small for this spacing")
@@ -57,6 +60,7 @@ def _graded(domain: Domain, spacing: Callable[[Floats], ArrayLike], x: Floats) -
     x, outside = x.copy(), domain._distance(x) > domain._tolerance
     x[outside] = domain._project(x[outside])
     values = real_array(spacing(x), "spacing")
+    values = values[:, 0] if values.shape == x.shape == (len(x), 1) else values
     if values.shape not in ((), (len(x),)):
         raise ValueError(f"spacing must return shape ({len(x)},), not {values.shape}")
     values = np.broadcast_to(values, len(x))

@@ -11,6 +11,7 @@ from .._types import Ints
 
 def as_indices(selection: ArrayLike, size: int, name: str) -> Ints:
     array = np.asarray(selection)
+    array = array[:, 0] if array.dtype == bool and array.shape == (size, 1) else array
     if array.dtype == bool:
         if array.shape != (size,):
             raise ValueError(f"the mask {name!r} must have shape ({size},), not {array.shape}")

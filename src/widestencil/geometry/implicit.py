@@ -57,6 +57,7 @@ class Implicit(Domain):
             values = real_array(given, "distance").copy()  # the function may reuse its array
         if np.asarray(given).dtype == bool:
             raise TypeError("distance must return numbers, not a mask: for a < b, return a - b")
+        values = values[:, 0] if values.shape == x.shape == (len(x), 1) else values
         if values.shape != (len(x),):
             raise ValueError(f"distance must return shape ({len(x)},), not {values.shape}")
         if not np.isfinite(values).all():

@@ -76,7 +76,9 @@ class Lattice:
         origin = self.bounds[:, 0] * from_corner
         if self.ticks is not None:
             return [ticks - low for ticks, low in zip(self.ticks, origin)]
-        return [np.linspace(*ends, n) for ends, n in zip(self.bounds - origin[:, None], self.whole)]
+        return [
+            np.linspace(a, b, n) for (a, b), n in zip(self.bounds - origin[:, None], self.whole)
+        ]
 
     def locate(self, x: Floats) -> Floats:
         """Points as fractional indices in the whole grid."""

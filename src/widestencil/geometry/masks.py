@@ -11,7 +11,7 @@ def as_mask(mask: ArrayLike, lattice: Lattice) -> Mask:
     array = np.array(mask(lattice.coordinates()) if callable(mask) else mask)
     if array.dtype != bool:
         raise TypeError(f"mask must be boolean, not {array.dtype}; compare it, as in image > 0")
-    if array.shape not in (lattice.shape, (lattice.size,)):
+    if array.shape not in (lattice.shape, (lattice.size,), (lattice.size, 1)):
         raise ValueError(f"mask must have the grid's shape {lattice.shape}, not {array.shape}")
     if len(lattice.extra):
         raise ValueError("a grid cannot have both mask and refine_boundary; leave one out")

@@ -22,6 +22,9 @@ def with_pins(cloud: Cloud, names: Sequence[str]) -> Cloud:
     held = copy.copy(cloud)
     held._set(cloud._points, groups)
     held._unpinned, held._normals = cloud, normals
+    if cloud.dim == 1:
+        held._region = region
+        return held
     if lattice := cloud._lattice:
         walls = walls_in_cells([lattice.boxes()], pinned, cloud.dim)
         held._lattice = replace(lattice, clearance=_clearance(lattice, pinned, walls))

@@ -28,9 +28,10 @@ def normalise(points: Floats) -> Floats:
 def as_points(points: ArrayLike, least: int | None = None) -> Floats:
     """A checked copy."""
     array = real_array(points, "points")
+    array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2:
-        raise ValueError(f"points must have shape (n, 2) or (n, 3), not {array.shape}")
-    if array.shape[0] in (2, 3) and array.shape[1] > 3:
+        raise ValueError(f"points must have shape (n, dim), not {array.shape}")
+    if array.shape[0] in (1, 2, 3) and array.shape[1] > 3:
         raise ValueError(f"points must have shape (n, dim), not {array.shape}; transpose them")
     check_dimension(array.shape[1], "points")
     if len(array) < (array.shape[1] + 2 if least is None else least):
@@ -45,13 +46,15 @@ def check_spread(points: Floats) -> None:
     low, high = extent(points)
     if max(abs(low).max(), abs(high).max()) > LARGEST or 0 < (high - low).max() < 1 / LARGEST:
         raise ValueError("points must span a width between 1e-30 and 1e30; change their units")
+    if points.shape[1] == 1:
+        return
     x = normalise(points)
     x -= x[0]
     spread = np.linalg.eigvalsh(np.einsum("ni,nj->ij", x, x))
     if spread[0] <= 1e-14 * spread[-1]:
         if len(spread) == 3 and spread[1] > 1e-14 * spread[-1]:
             raise ValueError("the points are coplanar; give two coordinates within their plane")
-        raise ValueError("the points are collinear; they must fill an area or a volume")
+        raise ValueError("the points are collinear; give one coordinate along their line")
 
 
 def nearest(points: Floats, x: Floats, count: int) -> tuple[Floats, Ints]:
@@ -136,6 +139,7 @@ class Hull:
 
 def as_normals(normals: ArrayLike, shape: tuple[int, ...], boundary: Ints) -> Floats:
     array = real_array(normals, "normals")
+    array = array[:, None] if (*array.shape, 1) == shape else array
     if array.shape != shape:
         raise ValueError(f"normals must have the points' shape {shape}, not {array.shape}")
     size = lengths(array[boundary])

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from .._threads import interruptible, spans
 from .._types import Ints
 from .cloud import Cloud
+from .line import LineRegion
 from .regions import triangulate
 
 # Triangles that use all the nodes of a 2D cell, by its number of nodes.
@@ -25,6 +26,8 @@ TRIANGLES = {
 
 def cells(cloud: Cloud, kernels: ModuleType) -> list[Ints]:
     """A mesh's own cells, a grid's boxes, or else the Delaunay simplices inside the domain."""
+    if cloud.dim == 1 and isinstance(cloud._region, LineRegion):
+        return [cloud._region.cells()]
     if cloud._cells is not None:
         return cloud._cells
     if cloud._lattice:

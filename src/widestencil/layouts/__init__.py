@@ -5,11 +5,14 @@ from ..geometry.cloud import Cloud
 from ..neighbours.layout import Layout
 from .cloud import CloudLayout
 from .grid import GridLayout
+from .line import LineLayout
 from .tensor import TensorLayout
 
 
 def make_layout(cloud: Cloud, backend: str, workers: int, owned: Mask | None = None) -> Layout:
     kind: type[Layout] = CloudLayout
-    if cloud._lattice is not None:
+    if cloud.dim == 1:
+        kind = LineLayout
+    elif cloud._lattice is not None:
         kind = GridLayout if cloud._lattice.ticks is None else TensorLayout
     return kind(cloud, backend, workers, owned)

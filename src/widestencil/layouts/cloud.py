@@ -47,15 +47,6 @@ class CloudLayout(Layout):
         if size > 8192:
             self._arrange(leaf)
 
-    def find(self, nodes: Ints) -> Ints:
-        place = np.full(len(self.cloud), -1, np.intc)
-        place[self.order] = np.arange(len(self.order))
-        return place[nodes]
-
-    @cached_property
-    def keys(self) -> Ints:
-        return np.arange(len(self.order), dtype=np.int64)
-
     @cached_property
     def spacing(self) -> Floats:
         rank = min(SPACING_RANK[self.dim], int((self.boundary == 0).sum()) - 1)

@@ -91,7 +91,7 @@ class TensorLayout(GridLayout):
         _ = self.aspect, self._sides
 
     def near(self, nodes: Ints, count: int, isotropic: bool) -> tuple[Ints, Ints]:
-        at = np.column_stack(np.unravel_index(nodes, self.lattice.shape)) * 1.0
+        at = np.column_stack(np.unravel_index(nodes, self.lattice.shape)).astype(float)
         return self._near(nodes, at, count, None)[1:]
 
     def along(self, nodes: Ints, matrices: Floats, count: int) -> tuple[Ints, Ints]:

@@ -12,7 +12,7 @@ from .._checks import real_array
 from .._threads import interruptible
 from .._types import Floats, Ints
 from ..neighbours.layout import Layout
-from . import downwind
+from . import banded, downwind
 from .jacobian import Jacobian
 
 log = logging.getLogger("widestencil")
@@ -24,7 +24,7 @@ SLOW = 7
 # A solve that leaves more of the residual than this has failed.
 USEFUL = 0.3
 # Factors of wide stencils fill in a hundredfold, so the last resort is for small systems only.
-LARGEST_DIRECT = {2: 40_000, 3: 8_000}
+LARGEST_DIRECT = {1: 0, 2: 40_000, 3: 8_000}
 
 
 # In products with the matrix: the work of a set-up, and of a cycle.
@@ -84,6 +84,9 @@ class Solver:
             self._looping = self._looping + 1 if exact is None else 0
             if exact is not None:
                 return exact
+        if self.layout.dim == 1:
+            exact = banded.solve(jacobian, b)
+            return np.full_like(b, np.nan) if exact is None else exact
         if self.layout.backend == "compiled":
             x, left, cycles = self._multigrid(jacobian, b, rtol)
         else:

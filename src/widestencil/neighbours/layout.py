@@ -70,14 +70,16 @@ class Layout(ABC):
     def _arranged(self, members: Ints | None) -> tuple[Ints, Floats]:
         """`order`, and the points in that order, moved near the origin."""
 
-    @abstractmethod
     def find(self, nodes: Ints) -> Ints:
         """The layout's numbers for some of the cloud's."""
+        place = np.full(len(self.cloud), -1, np.intc)
+        place[self.order] = np.arange(len(self.order))
+        return place[nodes]
 
     @cached_property
-    @abstractmethod
     def keys(self) -> Ints:
         """Numbers whose leading bits name ever smaller boxes of nodes."""
+        return np.arange(len(self.order), dtype=np.int64)
 
     @cached_property
     @abstractmethod

@@ -86,7 +86,9 @@ class AccurateOperators(SpectralOperators):
 
     def _principal(self, u: Floats, axes: list[int]) -> list[Term]:
         values = self._derivatives(u, hessian_of(self.dim))
-        if self.dim == 2:
+        if self.dim == 1:
+            vectors = np.ones((1, 1, 1))
+        elif self.dim == 2:
             angle = np.arctan2(2 * values[0, 1], values[0, 0] - values[1, 1]) / 2
             cosine, sine = np.cos(angle), np.sin(angle)
             vectors = np.array([[-sine, cosine], [cosine, sine]]).T

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._checks import real_array
 from .._locks import cached_property
 from .._types import Data, Floats, Ints, Mask
-from ..geometry.data import depends_on_time, raw_values, usable
+from ..geometry.data import depends_on_time, on_line, raw_values, usable
 from ..geometry.points import nearest
 from ..rows.fluxes import Fluxes
 from ..schemes.scheme import Scheme
@@ -86,7 +86,7 @@ class WithBoundaryRows(MonotoneOperators):
         values[self._edge[which]] = values[self._nearest_inside[which]]
 
     def _array(self, value: ArrayLike, name: str, shape: tuple[int, ...]) -> Floats:
-        array = real_array(value, name)
+        array = on_line(real_array(value, name), self.dim, shape)
         if len(self._edge) and array.shape == (len(self._rows), *shape) != shape:
             array = array.copy()
             self._replace(array, ~usable(array[self._edge]))

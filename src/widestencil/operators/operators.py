@@ -13,7 +13,7 @@ from .._checks import finite_array, one_of, require
 from .._rows import Rows
 from .._types import Data, Floats, Ints, Mask
 from .._vectors import unit
-from ..geometry.data import depends_on_time, sample
+from ..geometry.data import depends_on_time, on_line, sample
 from ..schemes.scheme import Scheme
 from .terms import Term
 
@@ -50,7 +50,7 @@ class Operators(ABC):
 
     @property
     def dim(self) -> int:
-        """2 or 3."""
+        """1, 2 or 3."""
         return self._layout.dim
 
     @property
@@ -147,7 +147,7 @@ class Operators(ABC):
         return derivatives
 
     def _array(self, value: ArrayLike, name: str, shape: tuple[int, ...]) -> Floats:
-        array = finite_array(value, name)
+        array = on_line(finite_array(value, name), self.dim, shape)
         if array.shape not in (shape, (1, *shape), (len(self._nodes), *shape)):
             raise ValueError(f"{name} has shape {array.shape}; pass it through `sample` first")
         return array.reshape(-1, *shape)

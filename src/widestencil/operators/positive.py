@@ -1,7 +1,6 @@
 """Operators from positive rows, with barycentric ones for what is degenerate."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -24,7 +23,7 @@ from .boundary_rows import WithBoundaryRows
 from .operators import Operator
 from .optimum import Active, Optimum
 from .ring_rows import RingRows
-from .terms import Term
+from .terms import Term, best
 
 # Of a matrix with no positive row, the part whose eigenvalues are within this ratio tries again.
 ROUND = 10
@@ -216,7 +215,7 @@ class PositiveOperators(WithBoundaryRows):
 
             def operator(u: Floats) -> Term:
                 round_ = laplacian(u)
-                return _best(sign, pair(u), round_ * low, round_ * high)
+                return best(sign, pair(u), round_ * low, round_ * high)
 
             return operator
         optimum, reached = self._within_ratio(low, high)
@@ -245,7 +244,7 @@ class PositiveOperators(WithBoundaryRows):
             rings.ops._monge_ampere(rings.take(less)),
             np.where(optimum.covered, 0, np.inf),
         )
-        return lambda u: _best(-1, optimum(u, -1) + missing, rings.lift(wide(u), np.inf))
+        return lambda u: best(-1, optimum(u, -1) + missing, rings.lift(wide(u), np.inf))
 
     def _least_nearby(self, f: Floats) -> Floats:
         """A wide row would spread a point mass over its whole ring."""
@@ -285,7 +284,7 @@ class PositiveOperators(WithBoundaryRows):
         most *= np.where(most.value > 0, 1 / HANDICAP, HANDICAP)
         if (missing := self._inside & ~nearest.covered).any():  # beside a slanted, pinned wall
             least, most = least + np.where(missing, np.inf, 0), most - np.where(missing, np.inf, 0)
-        return _best(-1, low, least), _best(1, high, most)
+        return best(-1, low, least), best(1, high, most)
 
     @cached_property
     def _boundary_slopes(self) -> list[Operator]:
@@ -300,7 +299,7 @@ class PositiveOperators(WithBoundaryRows):
         if self._inside.any():
             term = self._everywhere.lift(self._everywhere.ops.gradient_norm(u, sign))
         if self._diffuses[self._edge].any():
-            return term + _best(sign, *(slope(u) for slope in self._boundary_slopes))
+            return term + best(sign, *(slope(u) for slope in self._boundary_slopes))
         self._lacking[self._edge] = True
         return term
 
@@ -317,8 +316,3 @@ class PositiveOperators(WithBoundaryRows):
         if not self._inside.any():
             return self._zero(u)
         return self._round_rings.lift(self._round_rings.ops.infinity_laplacian(u))
-
-
-def _best(sign: int, first: Term, *others: Term) -> Term:
-    """The greatest or the least, as one operator: it is no choice of the user's."""
-    return replace(first.maximum(*others) if sign > 0 else first.minimum(*others), _choices=())

@@ -30,6 +30,8 @@ class SpectralOperators(Operators):
         return operator
 
     def _monge_ampere(self, f: Floats) -> Operator:
+        if self.dim == 1:
+            return lambda u: self.eigenvalues(u)[0] - f
         return lambda u: self._determinant_shift(u, f)
 
     def _extremal(self, low: Floats, high: Floats, sign: int) -> Operator:

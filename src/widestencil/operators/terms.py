@@ -151,3 +151,8 @@ def switch(terms: Sequence[Term], choice: Ints, value: Floats) -> Term:
         lambda: reduce(np.maximum, (bound() for bound in bounds)),
         (choice, *inner),
     )
+
+
+def best(sign: int, first: Term, *others: Term) -> Term:
+    """The greatest or the least, as one operator: it is no choice of the user's."""
+    return replace(first.maximum(*others) if sign > 0 else first.minimum(*others), _choices=())

@@ -41,7 +41,9 @@ def _along(
     lattice: Lattice, index: tuple[Ints, ...], axis: int, times: int, order: int
 ) -> tuple[Ints, Floats]:
     if lattice.ticks is None:
-        offsets, weights = axis_differences(np.arange(lattice.whole[axis]) * 1.0, times, order)
+        offsets, weights = axis_differences(
+            np.arange(lattice.whole[axis], dtype=float), times, order
+        )
         weights = weights if times == 4 else weights / lattice.step[axis] ** times
     else:
         offsets, weights = axis_differences(lattice.ticks[axis], times, order)

@@ -20,7 +20,7 @@ class Froese(FixedDirections):
     @classmethod
     def check_options(cls, cloud: Cloud, radius: float | None, band: str | None) -> None:
         if cloud.dim != 2:
-            raise ValueError('scheme="froese" is defined in 2D only; in 3D use "barycentric"')
+            raise ValueError('scheme="froese" is defined in 2D only; elsewhere use "barycentric"')
         super().check_options(cloud, radius, band)
 
     @staticmethod

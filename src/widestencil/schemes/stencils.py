@@ -21,6 +21,7 @@ from ..neighbours.layout import Layout
 from ..rows.normal import inward_rows
 from .barycentric import Barycentric
 from .froese import Froese
+from .line import Line
 from .nearest import Nearest
 from .positive import Positive
 from .scheme import Scheme
@@ -147,10 +148,13 @@ class Stencils:
 
     def neighbours(self, node: int) -> Ints:
         """The nodes in one interior node's wide ring; in 2D, anticlockwise."""
-        layout, rings = self._scheme.layout, self._scheme.paper.wide
+        layout = self._scheme.layout
         if whole_number(node, "node", 0) not in self.cloud.interior:
             raise ValueError(f"node {node} is not an interior node, so it has no ring")
         place = layout.find(np.array([node]))[0]
+        if layout.dim == 1:
+            return layout.order[[place - 1, place + 1]].astype(np.intp)
+        rings = self._scheme.paper.wide
         ring = rings.ring_of[np.searchsorted(layout.nodes, place)]
         offsets = rings.offsets[rings.start[ring] :][: rings.count[ring]]
         return layout.order[place + offsets].astype(np.intp)
@@ -164,7 +168,7 @@ class Stencils:
     def __repr__(self) -> str:
         layout = self._scheme.layout
         title = f"{self._scheme.name} stencils ({layout.backend}) on a {self.cloud}"
-        if not len(layout.nodes):
+        if not len(layout.nodes) or layout.dim == 1:
             return title
         rings, band = self._scheme.shaped.wide, self._scheme.band
         gap = np.arccos(np.clip(rings.cosine, -1, 1))[rings.ring_of]
@@ -223,4 +227,4 @@ def make_scheme(
     angle: float | None,
     band: str | None,
 ) -> Scheme:
-    return SCHEMES[name].build(layout, interior, radius, angle, band)
+    return (Line if layout.dim == 1 else SCHEMES[name]).build(layout, interior, radius, angle, band)

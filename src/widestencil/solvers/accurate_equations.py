@@ -59,6 +59,8 @@ class AccurateEquations:
     def degenerate(self, u: Floats) -> Mask:
         """Where the equation has diffusion along one direction only."""
         layout, rows = self.system.layout, self.ops._weights.rows
+        if layout.dim == 1:
+            return np.zeros(len(self.usable), bool)
         entry = {id(rows[d]): d for d in hessian_of(layout.dim)}
         diffusion = np.zeros((len(layout.nodes), layout.dim, layout.dim))
         for scale, part in self.interior(u)._parts:

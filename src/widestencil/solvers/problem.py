@@ -16,6 +16,7 @@ from ..operators.accurate import AccurateOperators
 from ..operators.monotone import MonotoneOperators
 from ..operators.operators import Operator, Operators
 from ..schemes.coarse import Coarse
+from ..schemes.line import CoarseLine, Line
 from .accurate_equations import AccurateEquations
 from .equations import Equations, State
 from .filter import Filter
@@ -30,7 +31,7 @@ log = logging.getLogger("widestencil")
 # Below this accurate fraction the user is told.
 LITTLE = 0.5
 # Above this many unknowns a nonlinear problem starts from a coarser solution.
-COARSE_START = 25_000
+COARSE_START = {1: 100, 2: 25_000, 3: np.inf}
 # And above this many, slow Newton steps are helped by steps on patches.
 PATCHED = 150_000
 # The share of its residual that the first guess may leave.
@@ -217,12 +218,13 @@ class Problem:
         """A free boundary moves one ring's width in a Newton step, so on a fine cloud it must start
         near its place. In 3D no cloud that fits in memory is that many rings across."""
         system, layout = self.system, self.system.layout
-        if len(system.free) <= COARSE_START or layout.dim != 2 or not layout.owns_all:
+        if len(system.free) <= COARSE_START[layout.dim] or not layout.owns_all:
             return None
         if self.equation._linear or self.settings.method == "euler":
             return None
         try:
-            coarse = Coarse(system.scheme)
+            scheme = system.scheme
+            coarse = CoarseLine(scheme) if isinstance(scheme, Line) else Coarse(scheme)
             settings = Settings(None, "newton-euler", 1e-3, 60, checks=False)
             problem = Problem(self.equation, System(coarse.scheme, system.conditions), settings)
             u = problem.solve(None)[0]

@@ -17,7 +17,7 @@ from .._types import Data, Floats, Ints
 from ..formats.mesh import Array
 from ..geometry.cloud import Cloud
 from ..geometry.export import as_fields, save, save_steps
-from ..geometry.tiling import simplices
+from ..geometry.tiling import cells, simplices
 from ..neighbours.layout import Layout
 from ..rows.interpolation import gradient, interpolate
 
@@ -86,8 +86,13 @@ class Solution:
         return self.choices[:, 0]
 
     def __call__(self, x: ArrayLike) -> Floats:
-        """Interpolate at points of shape ``(..., dim)``. Outside the domain the value is NaN."""
+        """Interpolate at points of shape ``(..., dim)``. Outside the domain the value is NaN.
+
+        On a line, x may be a number or an array of them.
+        """
         points, dim = finite_array(x, "x"), self.cloud.dim
+        if dim == 1 and (points.ndim < 2 or points.shape[-1] > 1):
+            points = points[..., None]
         if points.shape[-1:] != (dim,):
             raise ValueError(f"x must have shape (n, {dim}), not {points.shape}")
         values = interpolate(self._layout, self.u, points.reshape(-1, dim), self._order)
@@ -122,13 +127,16 @@ class Solution:
     def plot(
         self, ax: Axes | None = None, *, axis: int = 2, at: float | None = None, **style: Any
     ) -> Axes:
-        """Draw u in colour, with holes left empty. Needs the extra ``plot``.
+        """Draw u in colour, or on a line its graph. Holes are empty. Needs the extra ``plot``.
 
         In 3D it draws the slice where coordinate `axis` equals `at`, by default the middle one.
         `style` goes to Matplotlib.
         """
         from .. import _plot
 
+        if self.cloud.dim == 1:
+            (segments,) = cells(self.cloud, self._layout.kernels)
+            return _plot.plot_curve(self.cloud.points[:, 0], segments, self.u, ax, style)
         if self.cloud.dim == 3:
             return _plot.plot_slice(self.cloud.points, self, axis, at, ax, style)
         return _plot.plot_values(
