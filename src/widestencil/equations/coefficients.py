@@ -1,9 +1,11 @@
 """Coefficients whose sign keeps an equation elliptic."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import positive_number
+from .._checks import positive_number, real_array
 from .._types import Data, Floats
+from ..geometry.data import depends_on_time
 from ..operators.operators import NOISE, Operators
 
 
@@ -30,3 +32,32 @@ def checked_if_constant(data: Data, name: str) -> Data:
     if not callable(data) and np.ndim(data) == 0:
         positive_number(data, name)
     return data
+
+
+def matrix_field(ops: Operators, data: Data, name: str) -> Floats:
+    """Symmetric matrices, from matrices or from numbers that multiply the identity."""
+    dim, grid = ops.dim, ops._layout.given._image_shape
+
+    def matrices(given: ArrayLike, over_grid: bool = False) -> Floats:
+        values = real_array(given, name)
+        if dim > 1 and (values.ndim < 2 or (over_grid and values.shape == grid)):
+            with np.errstate(invalid="ignore"):  # infinity is refused when it is sampled
+                return values[..., None, None] * np.eye(dim)
+        return values
+
+    field: Data
+    if not callable(data):
+        field = matrices(data, over_grid=True)
+    elif depends_on_time(data):
+        field = lambda x, t: matrices(data(x, t))  # noqa: E731
+    else:
+        field = lambda x: matrices(data(x))  # noqa: E731
+    return symmetric(ops, ops.sample(field, name, (dim, dim)), name)
+
+
+def symmetric(ops: Operators, matrices: Floats, name: str) -> Floats:
+    if ops.dim > 1:
+        skew = abs(matrices - matrices.swapaxes(1, 2)).max(axis=(1, 2))
+        tolerance = 10 * NOISE * abs(matrices).max(initial=0)
+        ops.require(skew <= tolerance, f"{name} is not symmetric", f"give ({name} + {name}.T) / 2")
+    return matrices

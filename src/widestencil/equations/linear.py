@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from numbers import Real
-
-import numpy as np
-
 from .._types import Data
-from ..operators.operators import NOISE, Operator, Operators
-from .coefficients import non_negative
+from ..operators.operators import Operator, Operators
+from .coefficients import matrix_field, non_negative
 from .equation import Equation
 
 
 class Linear(Equation):
     """A : D²u + b·∇u − c u = f, with A symmetric and ⪰ 0, and c ≥ 0.
 
-    A may be degenerate or discontinuous, and a number stands for that multiple of the identity.
-    The drift b is upwinded.
+    A may be degenerate or discontinuous, and a number at each node stands for that multiple of the
+    identity. The drift b is upwinded where it has to be.
     """
 
     _linear = True
@@ -29,11 +25,7 @@ class Linear(Equation):
     def discretize(self, ops: Operators) -> Operator:
         diffusion = drift = None
         if self.A is not None:
-            given = float(self.A) * np.eye(ops.dim) if isinstance(self.A, Real) else self.A
-            diffusion = ops.sample(given, "A", (ops.dim, ops.dim))
-            skew = abs(diffusion - diffusion.transpose(0, 2, 1)).max(axis=(1, 2))
-            tolerance = 10 * NOISE * abs(diffusion).max(initial=0)
-            ops.require(skew <= tolerance, "A is not symmetric", "give (A + A.T) / 2")
+            diffusion = matrix_field(ops, self.A, "A")
         if self.b is not None:
             drift = ops.sample(self.b, "b", (ops.dim,))
         derivatives, f = ops.linear(diffusion, drift), ops.sample(self.f, "f")
