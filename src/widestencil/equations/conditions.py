@@ -130,6 +130,8 @@ def _as_condition(given: Data | Robin) -> Robin:
 
 def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Conditions:
     """Where groups meet, a Dirichlet condition wins (the last listed), and the others add up."""
+    if boundary is None and not len(cloud.boundary):
+        boundary = {}
     if boundary is None:
         raise ValueError(
             "boundary is missing; give data, Neumann(g), Robin(a, b, g) or {group: ...}"
@@ -161,7 +163,10 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         "give Dirichlet data there. Where a mask is one node thin, "
         f"scipy.ndimage.binary_opening(mask, np.ones({(2,) * cloud.dim})) removes such nodes",
     )
-    shared = np.bincount(np.concatenate([flux[2] for flux in fluxes]), minlength=len(cloud)) > 1
+    shared = (
+        np.bincount(np.concatenate([free[:0], *(flux[2] for flux in fluxes)]), minlength=len(cloud))
+        > 1
+    )
     found = [Faces(free[:0], np.empty((0, cloud.dim)), np.empty(0), np.empty(0))]
     for name, condition, nodes, a, b, members in fluxes:
         open_ = ~fixed[nodes]

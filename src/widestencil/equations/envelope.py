@@ -36,7 +36,9 @@ class ConvexEnvelope(Obstacle):
     def _obstacles(self, ops: Operators) -> tuple[Floats, Floats]:
         return np.array([-np.inf]), ops.sample(self.g, "g")
 
-    def _natural_boundary(self, cloud: Cloud) -> Floats:
+    def _natural_boundary(self, cloud: Cloud) -> Floats | None:
+        if cloud._home is not None:  # periodic
+            return None
         nodes, g = cloud.boundary, np.zeros(len(cloud))
         g[nodes] = sample(cloud, nodes, self.g, "g")
         envelope, x = g.copy(), cloud.points[nodes]

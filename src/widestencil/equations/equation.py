@@ -34,8 +34,8 @@ class Equation(ABC):
         operator = self.discretize(monotone_operators(scheme, solving=False))
         term = as_term(operator(layout.sample(u, "u")), len(layout.nodes))
         jacobian = scheme.matrix(layout.nodes, list(term._parts), term._diagonal())
-        values = np.zeros(len(layout.cloud))
-        values[layout.order[layout.nodes]] = term.value
+        values = np.zeros(len(layout.given))
+        values[layout.given_order[layout.nodes]] = term.value
         return values, jacobian
 
     def _start(self, ops: Operators) -> Operator | None:

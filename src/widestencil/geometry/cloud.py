@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ from .groups import as_groups, as_indices, with_rest
 from .lattice import Lattice, make_lattice, tensor_lattice
 from .line import LineRegion, line_ends
 from .masks import as_mask, masked
+from .periods import Periods, Repeated, as_flags, open_faces, widened
 from .points import as_normals, as_points, check_spread, refuse_duplicates
 from .regions import DomainRegion, Region, WalledRegion
 from .seams import Joined, join, skin_of, warn_of_faults
@@ -64,8 +66,15 @@ class Cloud:
     _mask: Mask | None = None
     # The boundary nodes of a grid that are in none of its boxes.
     _strays: Ints = np.zeros(0, np.intp)
-    # For a cloud whose boundary takes in some interior groups: the user's own.
-    _unpinned: Cloud | None = None
+    # For a periodic cloud: its axes, and the grid or the domain that repeats.
+    _periods: Periods | None = None
+    _cell: Lattice | None = None
+    _repeated: Repeated | None = None
+    # For a cloud that was unrolled, or whose boundary takes in some interior groups: the user's.
+    _given: Cloud | None = None
+    # For an unrolled one: the user's node that each stands for, and the place of each of those.
+    _home: Ints | None = None
+    _originals: Ints = np.zeros(0, np.intp)
     # For one rank's part of a distributed cloud: the nodes' numbers in the whole, which of them
     # the rank owns, and the size of the whole.
     _numbers: Ints | None = None
@@ -164,6 +173,53 @@ class Cloud:
         return cloud
 
     @classmethod
+    def _of_mask(cls, lattice: Lattice, kept: Mask | None) -> Cloud:
+        if kept is None or kept.all():
+            return cls._of_lattice(lattice)
+        cloud = cls.__new__(cls)
+        x, boxes, groups = masked(lattice, kept)
+        cloud._mask, cloud._cells = kept, [boxes]
+        cloud._skin = skin_of(x, [boxes]) if x.shape[1] > 1 else None
+        cloud._set(x, groups)
+        cloud._strays = np.setdiff1d(cloud._boundary, boxes)
+        return cloud
+
+    @classmethod
+    def _widened(
+        cls, cell: Lattice, periods: Periods, kept: Mask | None, margin: int
+    ) -> tuple[Cloud, Ints, Ints]:
+        """As `widened`, for the nodes that a mask keeps."""
+        lattice, home, originals = widened(cell, periods.axes, margin)
+        if kept is None:
+            return cls._of_lattice(lattice), home, originals
+        tiled = kept.ravel()[home]
+        return (
+            cls._of_mask(lattice, tiled.reshape(lattice.shape)),
+            (np.cumsum(kept) - 1)[home[tiled]],
+            (np.cumsum(tiled) - 1)[originals[kept.ravel()]],
+        )
+
+    @classmethod
+    def _of_cell(cls, cell: Lattice, axes: Mask, mask: ArrayLike | None) -> Cloud:
+        """One period of a grid. Its groups and normals are those that it has among its copies."""
+        periods, kept = Periods(cell.bounds, axes), None if mask is None else as_mask(mask, cell)
+        kept = None if kept is None or kept.all() else kept
+        wide, _, own = cls._widened(cell, periods, kept, 2)
+        x = cell.coordinates()
+        sides = {name: np.isin(own, nodes) for name, nodes in wide._groups.items()}
+        cloud = cls._of_domain(None, x if kept is None else x[kept.ravel()], sides)
+        cloud._wrap(periods)
+        cloud._cell, cloud._mask, cloud._lattice = cell, kept, cell if kept is None else None
+        cloud._normals = wide._normals[own]
+        cloud._strays = np.flatnonzero(np.isin(own, wide._strays))
+        return cloud
+
+    def _wrap(self, periods: Periods) -> None:
+        groups = {k: v for k, v in self._groups.items() if len(v) and k not in periods.seams}
+        self._set(self._points, groups)
+        self._periods = periods
+
+    @classmethod
     def _of_fill(cls, domain: Domain, interior: Floats, boundary: Floats) -> Cloud:
         points = np.concatenate([interior, boundary])
         if isinstance(domain, Box):
@@ -176,6 +232,7 @@ class Cloud:
         bounds: ArrayLike,
         shape: ArrayLike,
         *,
+        periodic: ArrayLike = False,
         refine_boundary: int = 0,
         mask: ArrayLike | None = None,
     ) -> Cloud:
@@ -187,6 +244,8 @@ class Cloud:
             One ``(low, high)`` per axis.
         shape
             The number of nodes along each axis, edges included.
+        periodic
+            One flag, or one per axis. A periodic axis leaves out its high end, and has no groups.
         refine_boundary
             Append boundary nodes wherever lattice directions up to this radius meet the boundary.
         mask
@@ -194,34 +253,51 @@ class Cloud:
             that is not form the group ``"mask"``.
         """
         lattice = make_lattice(bounds, shape, refine_boundary)
-        if mask is None or (kept := as_mask(mask, lattice)).all():
-            return cls._of_lattice(lattice)
-        cloud = cls.__new__(cls)
-        x, boxes, groups = masked(lattice, kept)
-        cloud._mask, cloud._cells = kept, [boxes]
-        cloud._skin = skin_of(x, [boxes]) if x.shape[1] > 1 else None
-        cloud._set(x, groups)
-        cloud._strays = np.setdiff1d(cloud._boundary, boxes)
-        return cloud
+        if (axes := as_flags(periodic, len(lattice.shape))).any():
+            if refine_boundary:
+                raise ValueError("a periodic grid cannot have refine_boundary; leave one out")
+            whole = tuple((lattice.shape + axes).tolist())
+            return cls._of_cell(replace(lattice, whole=whole), axes, mask)
+        return cls._of_mask(lattice, None if mask is None else as_mask(mask, lattice))
 
     @classmethod
-    def tensor(cls, *axes: ArrayLike) -> Cloud:
-        """A grid with uneven steps, from one increasing array per axis. It is otherwise like
-        `grid`."""
-        return cls._of_lattice(tensor_lattice(axes))
+    def tensor(cls, *axes: ArrayLike, periodic: ArrayLike = False) -> Cloud:
+        """A grid with uneven steps, from one increasing array per axis; otherwise as `grid`.
+
+        The last entry of a periodic axis is its high end, which closes the period and is left out.
+        """
+        lattice = tensor_lattice(axes)
+        if (flags := as_flags(periodic, len(axes))).any():
+            shape = tuple((lattice.shape - 1 * flags).tolist())
+            return cls._of_cell(replace(lattice, shape=shape), flags, None)
+        return cls._of_lattice(lattice)
 
     @classmethod
     def fill(
-        cls, domain: Domain, spacing: float | Callable[[Floats], ArrayLike], *, seed: int = 0
+        cls,
+        domain: Domain,
+        spacing: float | Callable[[Floats], ArrayLike],
+        *,
+        periodic: ArrayLike = False,
+        seed: int = 0,
     ) -> Cloud:
         """A well-spread cloud with one node per ``spacing**dim``, and a finer boundary.
 
         `spacing` may be a function of an ``(n, dim)`` array. A `Box` gets the groups of a grid;
-        any other domain gets ``"boundary"``, which `with_groups` can divide.
+        any other domain gets ``"boundary"``, which `with_groups` can divide. `periodic` is one flag
+        or one per axis, and joins opposite faces of the domain's bounding box.
         """
         with _progress.display():
-            cloud = cls._of_fill(domain, *fill(domain, spacing, seed))
-        cloud._check_not_empty()
+            interior, boundary = fill(domain, spacing, seed)
+        periods = Periods(domain.bounds, as_flags(periodic, len(domain.bounds)))
+        if not periods.axes.any():
+            cloud = cls._of_fill(domain, interior, boundary)
+            cloud._check_not_empty()
+            return cloud
+        opened, walls, normals = open_faces(domain, periods, boundary)
+        cloud = cls._of_fill(domain, np.concatenate([interior, opened]), walls)
+        cloud._wrap(periods)
+        cloud._repeated, cloud._normals = Repeated(domain, periods), cloud._spread(normals)
         return cloud
 
     def with_groups(self, groups: Mapping[str, ArrayLike | Callable[[Floats], ArrayLike]]) -> Cloud:
@@ -348,10 +424,11 @@ class Cloud:
 
     def _names(self, nodes: Ints) -> Ints:
         """The numbers by which the user knows some nodes."""
-        return nodes if self._numbers is None else self._numbers[nodes]
+        numbers = self._home if self._numbers is None else self._numbers
+        return nodes if numbers is None else numbers[nodes]
 
     def __getstate__(self) -> dict[str, Any]:
-        if self._domain is None:
+        if self._domain is None or self._periods:
             return vars(self)
         # The region stands in for the domain, whose function may not survive pickling.
         return vars(self) | {"_region": self._region, "_normals": self._normals, "_domain": None}
@@ -361,6 +438,8 @@ class Cloud:
 
     def __repr__(self) -> str:
         kind = "x".join(map(str, self._lattice.shape)) + " grid" if self._lattice else "cloud"
+        if self._periods:
+            kind += f", periodic in {' and '.join(side[0] for side in self._periods.seams[::2])},"
         groups = ", ".join(f"{name} {len(nodes):,}" for name, nodes in self._groups.items())
         inner = ", ".join(f"{name} {len(nodes):,}" for name, nodes in self._interior_groups.items())
         idle = len(self) - len(self._interior) - len(self._boundary)

@@ -55,6 +55,9 @@ def raw_values(
     """Values that may not be finite. A function is called at x, if that is given."""
     if not len(nodes):
         return np.zeros((0, *shape))
+    if cloud._home is not None and cloud._given and cloud._given._periods:
+        x = None if x is None else cloud._given._periods.wrap(x)
+        return raw_values(cloud._given, cloud._home[nodes], data, name, shape, time, x)
     if callable(data):
         x = np.take(cloud.points, nodes, axis=0) if x is None else x
         if depends_on_time(data) and time is None:

@@ -18,7 +18,7 @@ from ..formats.write_xdmf import save_xdmf, save_xdmf_series
 from .cells import oriented
 from .cloud import Cloud
 from .data import raw_values
-from .tiling import cells
+from .tiling import Tiling, tiling
 
 # Names that a file keeps for itself, or that `numpy.savez` takes for its own arguments.
 RESERVED = r"(u|choice|points|boundary|file|allow_pickle|(interior_)?group[_:].*)"
@@ -54,17 +54,14 @@ def as_fields(cloud: Cloud, fields: Mapping[str, Data] | None) -> dict[str, Arra
     return found
 
 
-def blocks_of(cloud: Cloud, kernels: ModuleType) -> list[Block]:
-    return [
-        Block(
-            SHAPES[cloud.dim, block.shape[1]],
-            block if cloud.dim == 1 else oriented(cloud.points, block),
-        )
-        for block in cells(cloud, kernels)
-    ]
+def tiling_to_save(cloud: Cloud, kernels: ModuleType) -> Tiling:
+    found = tiling(cloud, kernels)
+    if cloud.dim == 1:  # XDMF has no points with one coordinate
+        return found._replace(points=np.pad(found.points, [(0, 0), (0, 1)]))
+    return found._replace(cells=[oriented(found.points, block) for block in found.cells])
 
 
-def as_mesh(cloud: Cloud, blocks: list[Block], fields: Mapping[str, Array]) -> Mesh:
+def as_mesh(cloud: Cloud, tiles: Tiling, fields: Mapping[str, Array]) -> Mesh:
     """With groups as marks at the nodes, and vectors and matrices in three dimensions."""
     data = {}
     for name, values in fields.items():
@@ -77,8 +74,8 @@ def as_mesh(cloud: Cloud, blocks: list[Block], fields: Mapping[str, Array]) -> M
     for name in data:
         if re.search(CONTROLS, name):
             raise ValueError(f"the name {name!r} has a character that XML cannot hold; change it")
-    mesh = Mesh(np.pad(cloud.points, [(0, 0), (0, int(cloud.dim == 1))]), [], [], data)
-    mesh.blocks = blocks
+    mesh = Mesh(tiles.points, [], [], {name: values[tiles.nodes] for name, values in data.items()})
+    mesh.blocks = [Block(SHAPES[cloud.dim, block.shape[1]], block) for block in tiles.cells]
     return mesh
 
 
@@ -92,9 +89,9 @@ def save(path: Path, cloud: Cloud, fields: dict[str, Array], kernels: ModuleType
             np.savez(draft, **arrays)
     elif suffix == ".vtu":
         with replacing(path) as draft:
-            write_vtu(draft, as_mesh(cloud, blocks_of(cloud, kernels), fields))
+            write_vtu(draft, as_mesh(cloud, tiling_to_save(cloud, kernels), fields))
     elif suffix == ".xdmf":
-        save_xdmf(path, as_mesh(cloud, blocks_of(cloud, kernels), fields))
+        save_xdmf(path, as_mesh(cloud, tiling_to_save(cloud, kernels), fields))
     else:
         raise ValueError(f"cannot save {path}: the suffix must be .vtu, .xdmf or .npz")
 
@@ -103,14 +100,14 @@ def save_steps(
     path: Path, steps: Iterable[tuple[float, Cloud, dict[str, Array], ModuleType]]
 ) -> None:
     def meshes() -> Iterator[tuple[float, Mesh]]:
-        last, blocks, before = None, [], -np.inf
+        last, before = None, -np.inf
         for time, cloud, fields, kernels in steps:
             if time <= before:
                 raise ValueError(f"cannot save {path}: the time {time:g} comes after {before:g}")
             if cloud is not last:
-                last, blocks = cloud, blocks_of(cloud, kernels)
+                last, tiles = cloud, tiling_to_save(cloud, kernels)
             before = time
-            yield time, as_mesh(cloud, blocks, fields)
+            yield time, as_mesh(cloud, tiles, fields)
         if last is None:
             raise ValueError(
                 f"cannot save {path}: there are no solutions. The result of evolve can be run "

@@ -21,7 +21,7 @@ def with_pins(cloud: Cloud, names: Sequence[str]) -> Cloud:
     normals, region = cloud._normals, cloud._region
     held = copy.copy(cloud)
     held._set(cloud._points, groups)
-    held._unpinned, held._normals = cloud, normals
+    held._given, held._normals = cloud._given or cloud, normals
     if cloud.dim == 1:
         held._region = region
         return held

@@ -2,14 +2,17 @@
 
 from itertools import pairwise
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._rings import SKEW
 from .._threads import interruptible, spans
-from .._types import Ints
+from .._types import Floats, Ints
 from .cloud import Cloud
 from .line import LineRegion
+from .periodic import one_period, unrolled
 from .regions import triangulate
 
 # Triangles that use all the nodes of a 2D cell, by its number of nodes.
@@ -32,7 +35,9 @@ def cells(cloud: Cloud, kernels: ModuleType) -> list[Ints]:
         return cloud._cells
     if cloud._lattice:
         return [cloud._lattice.boxes()]
-    found, region = triangulate(cloud.points)[0], cloud._region
+    # A shear settles Delaunay's ties in the same way in each period.
+    x = cloud.points if cloud._home is None else cloud.points @ SKEW[: cloud.dim, : cloud.dim]
+    found, region = triangulate(x)[0], cloud._region
     if region.convex:
         return [found]
     # A simplex is inside if its middle is, and sees all of its corners.
@@ -50,8 +55,19 @@ def cells(cloud: Cloud, kernels: ModuleType) -> list[Ints]:
     return [found[inside]]
 
 
-def simplices(cloud: Cloud, kernels: ModuleType) -> Ints:
-    """The triangles of a 2D cloud."""
-    return np.concatenate(
-        [b[:, TRIANGLES[b.shape[1]]].reshape(-1, 3) for b in cells(cloud, kernels)]
-    )
+class Tiling(NamedTuple):
+    points: Floats
+    cells: list[Ints]
+    nodes: Ints | slice  # the node whose values each point has
+
+
+def tiling(cloud: Cloud, kernels: ModuleType) -> Tiling:
+    """A periodic cloud's cells close its period, on copies of some nodes."""
+    if cloud._periods is None:
+        return Tiling(cloud.points, cells(cloud, kernels), slice(None))
+    wide = unrolled(cloud, 1 if cloud._cell else 3)
+    return Tiling(*one_period(wide, cells(wide, kernels)))
+
+
+def triangles(blocks: list[Ints]) -> Ints:
+    return np.concatenate([b[:, TRIANGLES[b.shape[1]]].reshape(-1, 3) for b in blocks])

@@ -1,5 +1,7 @@
 """The kinds of node set. Each answers for itself what the schemes ask of a `Layout`."""
 
+import numpy as np
+
 from .._types import Mask
 from ..geometry.cloud import Cloud
 from ..neighbours.layout import Layout
@@ -10,6 +12,8 @@ from .tensor import TensorLayout
 
 
 def make_layout(cloud: Cloud, backend: str, workers: int, owned: Mask | None = None) -> Layout:
+    if cloud._home is not None:
+        owned = np.isin(np.arange(len(cloud)), cloud._originals)
     kind: type[Layout] = CloudLayout
     if cloud.dim == 1:
         kind = LineLayout

@@ -113,6 +113,8 @@ class Cloud:
         self._take(_nodes_of(mine, numbers, names), names, int(counts.sum()))
 
     def _take(self, given: Nodes, names: list[str], total: int) -> None:
+        if given.points.shape[1] == 1:
+            raise ValueError("a line cannot be shared among ranks; use ws.solve")
         team, self._names, self._total, self._given = self._team, names, total, given.numbers
         self._owners = _partition.owners(team, given.points, given.boundary, total)
         table = team.send_rows(given.table(), self._owners)
@@ -180,6 +182,8 @@ class Cloud:
             if team.rank == 0:
                 if not isinstance(whole, serial.Cloud):
                     raise TypeError(f"rank 0 must give a Cloud, not {type(whole).__name__}")
+                if whole._periods or whole.dim == 1 or (whole._lattice and whole._lattice.ticks):
+                    raise ValueError("a periodic, uneven or 1D grid cannot be shared; use ws.solve")
                 if whole._lattice and len(whole._lattice.extra):
                     raise ValueError("a grid with refine_boundary cannot be shared; leave it out")
                 nodes = _nodes_of(whole, np.arange(len(whole)), list(whole.groups))

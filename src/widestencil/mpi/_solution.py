@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Floats
 from ..formats.drafts import replacing
 from ..formats.write_vtk import NUMBERS, write_pvtu, write_vtu
-from ..geometry.export import as_mesh, blocks_of
+from ..geometry.export import as_mesh, tiling_to_save
 from ..solvers import solution as serial
 from ._cloud import Cloud
 
@@ -48,10 +48,10 @@ class Solution:
             names = [f"{file.stem}_{rank}.vtu" for rank in range(team.size)]
             # A cell belongs to the owner of its lowest-numbered node.
             owned = np.asarray(local.cloud._owned)
-            blocks = blocks_of(local.cloud, local._layout.kernels)
-            blocks = [b._replace(cells=b.cells[owned[b.cells.min(axis=1)]]) for b in blocks]
+            tiles = tiling_to_save(local.cloud, local._layout.kernels)
+            tiles = tiles._replace(cells=[b[owned[b.min(axis=1)]] for b in tiles.cells])
             numbers = local.cloud._names(np.arange(len(owned))).astype(np.int64)
-            mesh = as_mesh(local.cloud, blocks, {"u": local.u, NUMBERS: numbers})
+            mesh = as_mesh(local.cloud, tiles, {"u": local.u, NUMBERS: numbers})
             with replacing(file.with_name(names[team.rank])) as draft:
                 write_vtu(draft, mesh)
                 team.meet()  # no old piece is replaced until every new one is written

@@ -206,6 +206,15 @@ class Layout(ABC):
         low, high = extent(self.points)
         return float((high - low).max())
 
+    @property
+    def given(self) -> Cloud:
+        """The user's cloud. `cloud` may have pinned groups, or copies round a period."""
+        return self.cloud._given or self.cloud
+
+    @property
+    def given_order(self) -> Ints:
+        return self.order if self.cloud._home is None else self.cloud._home[self.order]
+
     def names(self, nodes: Ints) -> Ints:
         return self.cloud._names(self.order[nodes])
 
@@ -228,7 +237,9 @@ class Layout(ABC):
         return self.fill_seams(full)
 
     def fill_seams(self, full: np.ndarray) -> np.ndarray:
-        """Give each copy of a node on a seam its twin's value."""
+        """Give each copy of a node on a seam its twin's value, and drop periodic copies."""
+        if self.cloud._home is not None:
+            return full[self.cloud._originals]
         if self.cloud._twin is not None:
             joined = self.cloud._twin >= 0
             full[joined] = full[self.cloud._twin[joined]]

@@ -15,6 +15,8 @@ def interpolate(layout: Layout, u: Floats, x: Floats, order: int | None) -> Floa
     """u, which is in the cloud's order, at any points; NaN outside the domain."""
     values = np.full(len(x), np.nan)
     inside = np.flatnonzero((abs(x) < 10 * LARGEST).all(axis=1))  # or distances would overflow
+    if (periods := layout.given._periods) is not None:
+        u, x = u[layout.cloud._home], periods.wrap(x)
     if len(inside):
         inside = inside[layout.cloud._region.contains(layout.kernels, x[inside])]
     if len(inside):
@@ -58,7 +60,7 @@ def by_splines(
 
 
 def gradient(layout: Layout, u: Floats, order: int) -> Floats:
-    u, nodes = u[layout.order], np.arange(len(layout.order), dtype=np.intc)
+    u, nodes = u[layout.given_order], np.arange(len(layout.order), dtype=np.intc)
     weights = layout.accurate_weights(nodes, order, gradient_of(layout.dim))
     result = np.column_stack(
         [

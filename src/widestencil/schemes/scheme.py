@@ -97,7 +97,7 @@ class Scheme(ABC):
 
     def matrix(self, nodes: Ints, parts: list[tuple[Scale, Rows]], diagonal: Floats) -> csr_array:
         """Scaled rows, less a diagonal, as an (N, N) matrix in the cloud's numbering."""
-        order, size = self.layout.order, len(self.layout.cloud)
+        order, size = self.layout.given_order, len(self.layout.given)
         values = np.hstack(
             [-diagonal[:, None], *(np.reshape(s, (-1, 1)) * r.weights for s, r in parts)]
         )

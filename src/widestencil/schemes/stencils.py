@@ -15,6 +15,7 @@ from .._rows import Rows
 from .._types import Data, Floats, Ints
 from ..geometry.cloud import Cloud
 from ..geometry.data import sample
+from ..geometry.periodic import unrolled
 from ..geometry.pins import with_pins
 from ..layouts import make_layout
 from ..neighbours.layout import Layout
@@ -85,9 +86,8 @@ class Stencils:
         options = check_options(cloud, scheme, radius, angular_resolution, band)
         workers = available_cores() if workers is None else whole_number(workers, "workers", 1)
         with _progress.display():
-            self._scheme = make_scheme(
-                make_layout(cloud, backend, workers), len(cloud.interior), *options
-            )
+            layout = make_layout(unrolled(cloud, radius=options[1]), backend, workers)
+            self._scheme = make_scheme(layout, len(layout.nodes), *options)
             self._scheme.prepare()
         self._options = options
         # The scheme for the interior groups that were pinned last.
@@ -96,15 +96,15 @@ class Stencils:
     def _with_pins(self, names: tuple[str, ...]) -> Scheme:
         known, layout = self._pinned, self._scheme.layout
         if names not in known:
-            cloud = with_pins(self.cloud, names)
+            cloud = with_pins(layout.cloud, names)
             layout = make_layout(cloud, layout.backend, layout.workers)
-            self._pinned = known = {names: make_scheme(layout, len(cloud.interior), *self._options)}
+            self._pinned = known = {names: make_scheme(layout, len(layout.nodes), *self._options)}
         return known[names]
 
     @property
     def cloud(self) -> Cloud:
         """The nodes."""
-        return self._scheme.layout.cloud
+        return self._scheme.layout.given
 
     @property
     def radius(self) -> float:
@@ -127,15 +127,15 @@ class Stencils:
 
     def _directional(self, w: Data, derivative: Callable[[Floats], Rows]) -> csr_array:
         layout = self._scheme.layout
-        given = sample(self.cloud, layout.order[layout.nodes], w, "w", (layout.dim,))
+        given = sample(layout.cloud, layout.order[layout.nodes], w, "w", (layout.dim,))
         rows = derivative(layout.directions(given))
         return self._scheme.matrix(layout.nodes, [(1.0, rows)], rows.total)
 
     def normal(self) -> csr_array:
         """The outward normal derivative, −D_w u for w = −n. Interior rows are empty."""
         layout = self._scheme.layout
-        nodes = np.flatnonzero(layout.boundary).astype(np.intc)
-        rows = inward_rows(layout, nodes, self.cloud.normals[layout.order[nodes]])
+        nodes = np.flatnonzero(layout.boundary & layout.owned).astype(np.intc)
+        rows = inward_rows(layout, nodes, layout.cloud.normals[layout.order[nodes]])
         return self._scheme.matrix(nodes, [(-1.0, rows)], -rows.total)
 
     def eigenvalues(self, u: Data) -> Eigenvalues:
@@ -151,13 +151,13 @@ class Stencils:
         layout = self._scheme.layout
         if whole_number(node, "node", 0) not in self.cloud.interior:
             raise ValueError(f"node {node} is not an interior node, so it has no ring")
-        place = layout.find(np.array([node]))[0]
+        place = np.flatnonzero((layout.given_order == node) & layout.owned)[0]
         if layout.dim == 1:
-            return layout.order[[place - 1, place + 1]].astype(np.intp)
+            return layout.given_order[[place - 1, place + 1]].astype(np.intp)
         rings = self._scheme.paper.wide
         ring = rings.ring_of[np.searchsorted(layout.nodes, place)]
         offsets = rings.offsets[rings.start[ring] :][: rings.count[ring]]
-        return layout.order[place + offsets].astype(np.intp)
+        return layout.given_order[place + offsets].astype(np.intp)
 
     def plot(self, node: int, ax: Axes | None = None) -> Axes:
         """Draw one node's ring among the nodes near it. Needs the extra ``plot``."""
@@ -196,7 +196,7 @@ def scheme_for(on: Cloud | Stencils, pins: Callable[[Cloud], tuple[str, ...]]) -
     """`pins` names the interior groups of a cloud that count as boundary."""
     if isinstance(on, Cloud):
         names = pins(on)
-        return Stencils(with_pins(on, names) if names else on)._scheme
+        return Stencils(with_pins(unrolled(on), names) if names else on)._scheme
     stencils = as_stencils(on)
     names = pins(stencils.cloud)
     return stencils._with_pins(names) if names else stencils._scheme

@@ -32,6 +32,7 @@ class Settings:
     tol: float
     max_iter: int | None
     callback: Callable[[Solution], object] | None = None
+    ergodic: bool = False
     checks: bool = True  # whether to warn of a doubtful result
 
     def __post_init__(self) -> None:

@@ -44,6 +44,10 @@ SWAMPED = 0.1
 SETTLING, SETTLED = 4, 1e-5
 # The range of u is seldom more than this many times the size of its data.
 USUAL = 10
+NOT_ERGODIC = (
+    "ergodic=True needs a problem that fixes u only up to a constant, but this one has Dirichlet "
+    "or Robin data, or a term in u itself; leave out those, or ergodic=True"
+)
 
 
 class Problem:
@@ -83,7 +87,9 @@ class Problem:
         system = self.system
         monitor = Monitor(system, self.settings, self.monotone.stiffness)
         state = self._solve_monotone(monitor, initial, survey)
-        if system.has_null_space(state):
+        if self.settings.ergodic and not system.has_null_space(state):
+            raise ValueError(NOT_ERGODIC)
+        if system.has_null_space(state) and not self.settings.ergodic:
             _refuse_incompatible(system, self.monotone, state)
         if self.settings.order is None:
             return state.u, self._checked(state, monitor.solution(state))
@@ -109,7 +115,11 @@ class Problem:
         try:
             state = monitor.converge(equations, u, refuse_floating if may_float else None)
         except ConvergenceError as error:
-            u, modest, system.modest = error.solution.u[system.layout.order], system.modest, None
+            u, modest, system.modest = (
+                error.solution.u[system.layout.given_order],
+                system.modest,
+                None,
+            )
             state = system.evaluate(equations, u, error.solution.constant)
             refuse_floating(system, equations, state)
             if not (modest and self.settings.checks and state.converged(self.settings.tol)):
@@ -265,7 +275,8 @@ def _refuse_incompatible(system: System, equations: Equations, state: State) -> 
     rounding = system.mean(state.diagonal) * (state.floor + 10 * system.least_range)
     if abs(state.constant) > share * size + rounding:
         raise ValueError(
-            "the Neumann data are incompatible with the equation: there is a solution only if "
-            f"{state.constant:.3g} is added to f. Balance the boundary's flux against the source, "
-            "or fix u somewhere with a Dirichlet or Robin condition"
+            f"the {'Neumann' if len(layout.cloud.boundary) else 'periodic'} data are incompatible "
+            f"with the equation: there is a solution only if {state.constant:.3g} is added to f. "
+            "Balance the boundary's flux against the source, fix u somewhere with a Dirichlet or "
+            "Robin condition, or pass ergodic=True to find that constant"
         )

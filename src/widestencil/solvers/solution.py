@@ -17,7 +17,7 @@ from .._types import Data, Floats, Ints
 from ..formats.mesh import Array
 from ..geometry.cloud import Cloud
 from ..geometry.export import as_fields, save, save_steps
-from ..geometry.tiling import cells, simplices
+from ..geometry.tiling import tiling, triangles
 from ..neighbours.layout import Layout
 from ..rows.interpolation import gradient, interpolate
 
@@ -76,7 +76,7 @@ class Solution:
     @property
     def cloud(self) -> Cloud:
         """The nodes."""
-        return self._layout.cloud._unpinned or self._layout.cloud
+        return self._layout.given
 
     @property
     def choice(self) -> Ints:
@@ -134,14 +134,14 @@ class Solution:
         """
         from .. import _plot
 
-        if self.cloud.dim == 1:
-            (segments,) = cells(self.cloud, self._layout.kernels)
-            return _plot.plot_curve(self.cloud.points[:, 0], segments, self.u, ax, style)
-        if self.cloud.dim == 3:
-            return _plot.plot_slice(self.cloud.points, self, axis, at, ax, style)
-        return _plot.plot_values(
-            self.cloud.points, simplices(self.cloud, self._layout.kernels), self.u, ax, style
-        )
+        cloud = self.cloud
+        if cloud.dim == 3:
+            corners = cloud.points if cloud._periods is None else cloud._periods.bounds.T
+            return _plot.plot_slice(corners, self, axis, at, ax, style)
+        points, blocks, nodes = tiling(cloud, self._layout.kernels)
+        if cloud.dim == 1:
+            return _plot.plot_curve(points[:, 0], blocks[0], self.u[nodes], ax, style)
+        return _plot.plot_values(points, triangles(blocks), self.u[nodes], ax, style)
 
     def plot_history(self, ax: Axes | None = None) -> Axes:
         """Draw the residual against the iteration. Needs the extra ``plot``."""

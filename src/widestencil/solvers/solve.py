@@ -28,6 +28,7 @@ def solve(
     order: int | None = None,
     method: str = "newton-euler",
     initial: Data | None = None,
+    ergodic: bool = False,
     tol: float = TOLERANCE,
     max_iter: int | None = None,
     callback: Callable[[Solution], object] | None = None,
@@ -44,8 +45,8 @@ def solve(
         A `Cloud`, or `Stencils` to choose or reuse a discretisation.
     boundary
         Dirichlet data, a `Dirichlet`, `Neumann` or `Robin` condition, or ``{group: any of
-        these}``. Only `ConvexEnvelope` can do without. An interior group may be given Dirichlet
-        data too.
+        these}``. Only `ConvexEnvelope` and periodic clouds can do without. An interior group may
+        be given Dirichlet data too.
     order
         None for the monotone scheme; 2 or 4 for the filtered one.
     method
@@ -53,6 +54,8 @@ def solve(
         is sure but slow.
     initial
         A first guess. None is needed.
+    ergodic
+        Solve F[u] = `Solution.constant`, whatever its size, as in a cell problem.
     tol
         The goal for `Solution.residual`. The iteration also ends once the residual is rounding.
     max_iter
@@ -70,7 +73,7 @@ def solve(
     ConvergenceError
         If the iteration does not converge.
     """
-    settings = Settings(order, method, tol, max_iter, callback)
+    settings = Settings(order, method, tol, max_iter, callback, bool(ergodic))
     equation = as_equation(equation)
     with _progress.display(progress), np.errstate(over="ignore", invalid="ignore"):
         scheme = scheme_for(on, partial(pinned_groups, boundary))

@@ -47,6 +47,11 @@ class System:
         self.free = np.flatnonzero(free & layout.owned)
         self.unknown = np.full(len(free), -1, np.intc)
         self.unknown[self.free] = np.arange(len(self.free))
+        self.copies = self.sources = self.free[:0]
+        if layout.cloud._home is not None:
+            self.copies = np.flatnonzero(~layout.owned)
+            self.sources = layout.find(layout.cloud._originals)[layout.given_order[self.copies]]
+            self.unknown[self.copies] = self.unknown[self.sources]
         self.solver = Solver(layout, self.free, custom)
         self.has_dirichlet = self.total(layout.owned[self.fixed].sum()) > 0
         self.least_range, self.greatest_range = SMALLEST, np.inf
@@ -69,7 +74,8 @@ class System:
         return [float(value) for value in values]
 
     def share(self, u: Floats) -> None:
-        """Bring up to date the values that other ranks own."""
+        """Bring up to date the copies of nodes: those round a period, or on other ranks."""
+        u[self.copies] = u[self.sources]
 
     def mean(self, values: Floats | Mask) -> float:
         return self.total(values.sum()) / max(1.0, self.total(len(values)))
