@@ -65,8 +65,21 @@ cdef inline void try_facet(Ring ring, int facet, Cone* best, double* slope) noex
         consider(ring, &face, 3, best, slope)
 
 
-def least_slope(rings, const double[::1] u, const double[::1] centre, double[::1] values,
-                int[:, ::1] columns, double[:, ::1] weights, Py_ssize_t lo, Py_ssize_t hi):
+cdef inline void transform(Ring ring, const double* root) noexcept nogil:
+    cdef double v[3]
+    cdef int j, a, b
+    for j in range(ring.size):
+        for a in range(ring.dim):
+            v[a] = 0
+            for b in range(ring.dim):
+                v[a] += root[a * ring.dim + b] * ring.v[j, b]
+        for a in range(ring.dim):
+            ring.v[j, a] = v[a]
+
+
+def least_slope(rings, const double[::1] u, const double[::1] centre,
+                const double[:, :, ::1] roots, double[::1] values, int[:, ::1] columns,
+                double[:, ::1] weights, Py_ssize_t lo, Py_ssize_t hi):
     cdef Ring ring = Ring(rings)
     cdef double[::1] inverse = np.empty(rings.largest)
     cdef Py_ssize_t row
@@ -75,7 +88,11 @@ def least_slope(rings, const double[::1] u, const double[::1] centre, double[::1
     cdef Cone best
     with nogil:
         for row in range(lo, hi):
+            if roots.shape[0] > 1:
+                ring.measured = -1
             if ring.load(row):
+                if roots.shape[0]:
+                    transform(ring, &roots[row if roots.shape[0] > 1 else 0, 0, 0])
                 for j in range(ring.size):
                     ring.v[j, 3] = dot(&ring.v[j, 0], &ring.v[j, 0])
                     inverse[j] = 1 / sqrt(ring.v[j, 3])

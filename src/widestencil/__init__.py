@@ -1,7 +1,7 @@
 """Monotone finite differences for fully nonlinear elliptic PDEs on clouds, meshes and grids."""
 
 from .equations.bellman import Max, Min
-from .equations.conditions import Dirichlet, Neumann, Robin
+from .equations.conditions import Dirichlet, Free, Neumann, Robin
 from .equations.eikonal import Eikonal
 from .equations.envelope import ConvexEnvelope
 from .equations.equation import Equation
@@ -36,6 +36,7 @@ __all__ = [
     "Eigenvalues",
     "Eikonal",
     "Equation",
+    "Free",
     "Implicit",
     "InfinityLaplace",
     "Linear",

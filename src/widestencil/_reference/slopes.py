@@ -13,6 +13,7 @@ def least_slope(
     rings: Rings,
     u: Floats,
     centre: Floats,
+    roots: Floats,
     values: Floats,
     columns: Ints,
     weights: Floats,
@@ -21,11 +22,15 @@ def least_slope(
 ) -> None:
     """The minimum of D_w over unit w, with its row.
 
+    If there are `roots`, one for each row or for all, the length of w is that of root w.
+
     D_w is linear in each simplex's cone, so the minimum is at a corner, or along the steepest
     descent within an edge or a facet: ξ ∝ −G⁻¹(u_j − u_0), with G the corners' Gram matrix.
     """
     batch = Batch(rings, lo, hi)
     rise = batch.rise(u, centre)
+    if len(roots):
+        batch.v = batch.v @ (roots if len(roots) == 1 else roots[lo:hi]).swapaxes(1, 2)
     values[lo:hi] = np.inf
     for size in range(1, batch.dim + 1):
         subsets = list(combinations(range(batch.dim), size))

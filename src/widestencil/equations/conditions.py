@@ -13,6 +13,7 @@ from .._types import Data, Floats, Ints, Mask
 from .._vectors import lengths
 from ..geometry.cloud import Cloud
 from ..geometry.data import raw_values, sample
+from ..geometry.domains import Box
 from ..geometry.points import nearest
 
 # At a mesh's corner, functions are called this share of the way into each facet.
@@ -21,6 +22,8 @@ HAIR = 1e-7
 CANCELLED = 1e-6
 # A mask's edge is a staircase if this share of its nodes are re-entrant corners.
 STAIRS = 0.1
+# A node of a box lies on each side that its normal has this much of.
+SIDE = 0.1
 
 
 class Robin:
@@ -44,6 +47,18 @@ class Neumann(Robin):
         super().__init__(0, 1, g)
 
 
+class Free(Robin):
+    """No condition: the equation holds on the boundary, with what keeps the state inside.
+
+    It is for outflow, degenerate edges and state constraints. A max or a min there leaves out the
+    controls that lead outside. If all do so by drift, that drift loses its outward part; if all
+    do so by diffusion, the problem is refused.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(0, 1, 0)
+
+
 Boundary: TypeAlias = Data | Robin | Mapping[str, Data | Robin]
 
 
@@ -53,6 +68,7 @@ class Faces(NamedTuple):
     node: Ints
     normal: Floats
     a: Floats
+    free: Mask  # it is `Free`, and its zero flux only turns back a drift
     g: Floats
 
 
@@ -167,13 +183,14 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         np.bincount(np.concatenate([free[:0], *(flux[2] for flux in fluxes)]), minlength=len(cloud))
         > 1
     )
-    found = [Faces(free[:0], np.empty((0, cloud.dim)), np.empty(0), np.empty(0))]
+    found = [Faces(free[:0], np.empty((0, cloud.dim)), np.empty(0), fixed[:0], np.empty(0))]
     for name, condition, nodes, a, b, members in fluxes:
         open_ = ~fixed[nodes]
         if open_.any():
             normal = _own_normals(cloud, nodes[open_], shared, members)
             g = at(nodes[open_], condition.g, name)
-            own = Faces(nodes[open_], normal, a[open_] / b[open_], g / b[open_])
+            unbound = np.full(len(g), isinstance(condition, Free))
+            own = Faces(nodes[open_], normal, a[open_] / b[open_], unbound, g / b[open_])
             found += _split_corners(cloud, own, condition, name, members, time)
     faces = Faces(*map(np.concatenate, zip(*found)))
     place = np.searchsorted(free, faces.node)
@@ -220,6 +237,10 @@ def _split_corners(
     """At a mesh's corner a constant or a function holds on each facet, along that facet's normal.
     An array has one value there, which is along the node's."""
     given, skin = (condition.a, condition.b, condition.g), cloud._skin
+    if isinstance(condition, Free) and (cloud._lattice or isinstance(cloud._domain, Box)):
+        row, axis = np.nonzero(abs(faces.normal) > SIDE)
+        sides = np.eye(cloud.dim)[axis] * np.sign(faces.normal[row])
+        return [Faces._make(values[row] for values in faces)._replace(normal=sides)]
     if skin is None or any(not callable(data) and np.ndim(data) for data in given):
         return [faces]
     node, normal, middle = skin.at_corners(cloud.points, members)
@@ -236,7 +257,7 @@ def _split_corners(
     rest = ~np.isin(faces.node, node[sound])
     return [
         Faces._make(values[rest] for values in faces),
-        Faces(node[sound], normal[sound], a[sound], g[sound]),
+        Faces(node[sound], normal[sound], a[sound], np.full(sound.sum(), faces.free[0]), g[sound]),
     ]
 
 

@@ -56,7 +56,7 @@ class Obstacle(Equation):
             lifted = maximiser(term.value < below)
             value = np.where(lifted, below, term.value)
             choice = np.where(value > above, 2, lifted).astype(np.intc)
-            contact = replace(own * -weight, value=below)
+            contact = replace(own * -weight, value=below, _leaves=term._leaves)
             return switch([term, contact, contact], choice, np.minimum(value, above))
 
         return operator

@@ -62,7 +62,9 @@ class DistributedSystem(System):
     @cached_property
     def fluxes(self) -> Fluxes:
         """Rows may use a halo node's flux. An array over a rank's own nodes lacks it."""
-        node, normal, a, g = self.conditions.faces
+        node, normal, a, free, g = self.conditions.faces
+        if free.any():
+            raise ValueError("Free() is not supported on ranks; use ws.solve")
         node = self.layout.find(node)
         plain = np.bincount(node)[node] == 1
         data = np.column_stack([a, g, normal])
@@ -72,7 +74,9 @@ class DistributedSystem(System):
             self.share(known)
             column[plain] = known[node[plain]]
         kept = ~np.isnan(data[:, 0])
-        return Fluxes(self.layout, node[kept], data[kept, 2:], data[kept, 0], data[kept, 1])
+        return Fluxes(
+            self.layout, node[kept], data[kept, 2:], data[kept, 0], data[kept, 1], free[kept]
+        )
 
     def total(self, value: float) -> float:
         return float(self.team.meet(value).sum())

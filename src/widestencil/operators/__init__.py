@@ -17,4 +17,8 @@ def monotone_operators(
         return LineOperators(scheme, fluxes, time, solving)
     if isinstance(scheme, Positive):
         return PositiveOperators(scheme, fluxes, time, solving)
+    if fluxes and fluxes.free.any():
+        raise ValueError(
+            f'Free() needs the default scheme, not "{scheme.name}"; pass scheme="positive"'
+        )
     return BarycentricOperators(scheme, time, solving)

@@ -113,9 +113,15 @@ class AccurateOperators(SpectralOperators):
         direction = np.where(size > 0, unit(gradient), np.eye(self.dim)[0])
         return direction, np.where(size > 0, size, np.inf)
 
-    def gradient_norm(self, u: Floats, sign: int) -> Term:
+    def _norm(self, u: Floats, sign: int, roots: Floats | None) -> Term:
         values = self._derivatives(u, gradient_of(self.dim))
-        return self._combine(values, dict(zip(values, sign * self._uphill(values)[0].T)))
+        if roots is None:
+            w = self._uphill(values)[0]
+        else:
+            inverse = np.linalg.inv(roots)
+            dual = (np.column_stack(list(values.values()))[:, None] @ inverse)[:, 0]
+            w = (inverse @ self._uphill(dict(zip(values, dual.T)))[0][..., None])[..., 0]
+        return self._combine(values, dict(zip(values, sign * w.T)))
 
     def infinity_laplacian(self, u: Floats) -> Term:
         values = self._derivatives(u, gradient_of(self.dim) + hessian_of(self.dim))

@@ -1,10 +1,10 @@
 """Operators from wide rings: the paper's scheme, and its rivals."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from .._checks import one_of
 from .._types import Floats
 from ..schemes.barycentric import Barycentric
 from ..schemes.scheme import Extreme
@@ -34,15 +34,20 @@ class BarycentricOperators(MonotoneOperators, SpectralOperators):
         low, high = self._scheme.extremes(u, u)
         return self._term(low, "eigenvalues"), self._greatest(high, "eigenvalues", u)
 
-    def _slope(self, u: Floats, sign: int, rings: str) -> Term:
+    def _slope(self, u: Floats, sign: int, rings: str, roots: Floats | None = None) -> Term:
         turned = u if sign < 0 else -u
-        found = self._scheme.least_slope(getattr(self._scheme, rings), turned, turned)
+        found = self._scheme.least_slope(getattr(self._scheme, rings), turned, turned, roots)
         if sign < 0:
-            return self._term(found, rings)
-        return self._greatest(Extreme(-found.value, found.rows), rings, u)
+            term = self._term(found, rings)
+        else:
+            term = self._greatest(Extreme(-found.value, found.rows), rings, u)
+        if roots is None:
+            return term
+        bound = term._bound
+        return replace(term, _bound=lambda: bound() / np.linalg.svd(roots)[1][:, -1])
 
-    def gradient_norm(self, u: Floats, sign: int) -> Term:
-        return self._slope(u, one_of(sign, "sign", (1, -1)), "narrow")
+    def _norm(self, u: Floats, sign: int, roots: Floats | None) -> Term:
+        return self._slope(u, sign, "narrow", roots)
 
     def infinity_laplacian(self, u: Floats) -> Term:
         arm = self._scheme.arm

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import real_array
 from .._locks import cached_property
+from .._rows import Scale
 from .._types import Data, Floats, Ints, Mask
 from ..geometry.data import depends_on_time, on_line, raw_values, usable
 from ..geometry.points import nearest
@@ -32,11 +33,14 @@ class WithBoundaryRows(MonotoneOperators):
         super().__init__(scheme, time, solving, rows)
         self._inside: Mask = layout.boundary[rows] == 0
         self._edge = np.flatnonzero(~self._inside)
+        self._free = np.zeros(len(rows), bool)
+        if self._fluxes:
+            self._free = np.isin(rows, self._fluxes.node[self._fluxes.free])
         # A boundary row is served if it has diffusion, and lacks no operator or coefficient.
         self._diffuses, self._lacking = np.zeros((2, len(rows)), bool)
 
     def _served(self) -> Mask | None:
-        served = self._inside | (self._diffuses & ~self._lacking)
+        served = self._inside | self._free | (self._diffuses & ~self._lacking)
         return None if served.all() else served
 
     @cached_property
@@ -47,14 +51,15 @@ class WithBoundaryRows(MonotoneOperators):
             return self._edge
         return inside[nearest(x[inside], x[self._edge], 1)[1][:, 0]]
 
-    def _moved_inside(self, share: float) -> Floats:
+    def _moved_inside(self, share: Scale) -> Floats:
         points, own = self._layout.cloud.points, self._nodes[self._edge]
         return points[own] + share * (points[self._nodes[self._nearest_inside]] - points[own])
 
     @property
     def points(self) -> Floats:
         points = super().points
-        points[self._edge] = self._moved_inside(HAIR)
+        # A degenerate coefficient must be seen to vanish where there is no condition.
+        points[self._edge] = self._moved_inside(HAIR * ~self._free[self._edge, None])
         return points
 
     def sample(
@@ -95,7 +100,7 @@ class WithBoundaryRows(MonotoneOperators):
     def require(self, holds: Mask, fault: str, cure: str) -> None:
         if len(self._edge) and np.size(holds) > 1 and self._inside.any():
             self._lacking |= ~holds
-            holds = holds | ~self._inside
+            holds = holds | ~(self._inside | self._free)
         super().require(holds, fault, cure)
 
 

@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from .._checks import one_of
 from .._locks import cached_property
 from .._rows import Rows
 from .._types import Floats, Ints
 from ..layouts.line import LineLayout
 from ..rows.axes import three_point
-from .boundary_rows import WithBoundaryRows
+from .free_rows import WithFreeRows
 from .operators import Operator
 from .optimum import Active
 from .terms import Term, best
 
 
-class LineOperators(WithBoundaryRows):
+class LineOperators(WithFreeRows):
     _layout: LineLayout
 
     @cached_property
@@ -34,8 +33,7 @@ class LineOperators(WithBoundaryRows):
         face = order[np.searchsorted(self._fluxes.node, nodes, sorter=order)]
         return face, np.isfinite(self._layout.after[nodes]).astype(int)
 
-    def _linear(self, diffusion: Floats, drift: Floats) -> Operator:
-        self._require_elliptic(diffusion)
+    def _linear_rows(self, diffusion: Floats, drift: Floats) -> Operator:
         columns, before, after = self._cells
         a, b = np.maximum(diffusion[:, 0, 0], 0), drift[:, 0]
         weights = np.column_stack(three_point(a, b, before, after))
@@ -80,8 +78,9 @@ class LineOperators(WithBoundaryRows):
     def infinity_laplacian(self, u: Floats) -> Term:
         return self._curvature(u)
 
-    def gradient_norm(self, u: Floats, sign: int) -> Term:
-        return best(one_of(sign, "sign", (1, -1)), *(slope(u) for slope in self._slopes))
+    def _norm(self, u: Floats, sign: int, roots: Floats | None) -> Term:
+        term = best(sign, *(slope(u) for slope in self._slopes))
+        return term if roots is None else term / roots[:, 0, 0]
 
     def _pucci(self, alpha: Floats) -> Operator:
         return self.linear(alpha + 1)

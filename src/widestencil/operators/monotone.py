@@ -4,6 +4,7 @@ import numpy as np
 
 from .._types import Floats, Mask
 from .operators import NOISE, Operators
+from .terms import Term
 
 
 class MonotoneOperators(Operators):
@@ -13,6 +14,9 @@ class MonotoneOperators(Operators):
     def _served(self) -> Mask | None:
         """The rows where the equation holds, if not all. A first-order condition takes the rest."""
         return None
+
+    def _check_free(self, term: Term) -> None:
+        """Refuse an equation that needs a condition where there is none."""
 
     def _doubtful(self) -> Mask | None:
         """The rows that may be inconsistent, for want of neighbours in some direction."""

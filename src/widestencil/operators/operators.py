@@ -26,8 +26,8 @@ NOISE = 1e-7
 class Operators(ABC):
     """What `Equation.discretize` is given: data and derivatives at the nodes where it holds.
 
-    Those are the interior nodes and, with the default scheme, the ones with a Neumann or Robin
-    condition.
+    Those are the interior nodes and, with the default scheme, the ones that are `Free` or have a
+    Neumann or Robin condition.
 
     Each derivative of u is a `Term` that rises with the neighbours' values. With ``order=2`` or
     ``4`` the same equation is built a second time from accurate operators. Arrays here have one
@@ -55,7 +55,7 @@ class Operators(ABC):
 
     @property
     def points(self) -> Floats:
-        """The nodes' coordinates. Those on the boundary are moved inside by a hair."""
+        """The nodes' coordinates. Those with a Neumann or Robin condition are a hair inside."""
         return self._layout.cloud.points[self._nodes]
 
     def sample(
@@ -99,9 +99,9 @@ class Operators(ABC):
     def eigenvalues(self, u: Floats) -> tuple[Term, Term]:
         """The least and the greatest eigenvalue of the Hessian."""
 
-    @abstractmethod
     def gradient_norm(self, u: Floats, sign: int) -> Term:
         """``sign * |∇u|``, upwinded for that sign: the greatest or the least of the D_w u."""
+        return self._norm(u, one_of(sign, "sign", (1, -1)), None)
 
     @abstractmethod
     def infinity_laplacian(self, u: Floats) -> Term:
@@ -124,6 +124,10 @@ class Operators(ABC):
         least, most = self._non_negative(low, "low"), self._non_negative(high, "high")
         self.require(least <= most * (1 + NOISE), "low exceeds high", "give low <= high")
         return self._extremal(np.minimum(least, most), most, sign)
+
+    @abstractmethod
+    def _norm(self, u: Floats, sign: int, roots: Floats | None) -> Term:
+        """With `roots`, over the w of length |root w| = 1. Their determinants are positive."""
 
     @abstractmethod
     def _second(self, w: Floats) -> Operator: ...

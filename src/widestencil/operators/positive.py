@@ -6,12 +6,13 @@ from operator import add
 
 import numpy as np
 
-from .._checks import one_of
 from .._families import Controls
 from .._locks import cached_property
-from .._rows import Rows, Scale
-from .._types import Floats, Mask
+from .._rings import Rings
+from .._rows import Rows, Scale, stack_rows
+from .._types import Floats, Ints, Mask
 from .._vectors import lengths, unit
+from ..neighbours.fans import fans
 from ..rows.cloud_families import SHELLS
 from ..rows.directions import half_circle, icosahedral
 from ..rows.fluxes import Fluxes
@@ -19,9 +20,10 @@ from ..rows.positive import PositiveRows, upwind_rows
 from ..rows.sources import row_scales
 from ..schemes.barycentric import NEGLIGIBLE
 from ..schemes.positive import Positive
-from .boundary_rows import WithBoundaryRows
-from .operators import Operator
+from .free_rows import WithFreeRows
+from .operators import NOISE, Operator
 from .optimum import Active, Optimum
+from .policy import maximiser
 from .ring_rows import RingRows
 from .terms import Term, best
 
@@ -38,7 +40,7 @@ HANDICAP = 2.0
 SLOPES = 8
 
 
-class PositiveOperators(WithBoundaryRows):
+class PositiveOperators(WithFreeRows):
     _scheme: Positive
 
     def __init__(
@@ -86,8 +88,7 @@ class PositiveOperators(WithBoundaryRows):
     def _second(self, w: Floats) -> Operator:
         return self._linear(w[:, :, None] * w[:, None], np.zeros((1, self.dim)))
 
-    def _linear(self, diffusion: Floats, drift: Floats) -> Operator:
-        self._require_elliptic(diffusion)
+    def _linear_rows(self, diffusion: Floats, drift: Floats) -> Operator:
         operators, diffuses = [], np.asarray(diffusion.any(axis=(1, 2)))
         if diffuses.any():
             found = self._scheme.linear(self._fluxes, self._rows, diffusion, drift)
@@ -206,6 +207,9 @@ class PositiveOperators(WithBoundaryRows):
         return self._sum(operators)
 
     def _extremal(self, low: Floats, high: Floats, sign: int) -> Operator:
+        return self._diffusing(self._between(low, high, sign), high > NOISE * high.max())
+
+    def _between(self, low: Floats, high: Floats, sign: int) -> Operator:
         low, high = np.broadcast_arrays(low, high)
         if (low == high).all():
             return self.linear(low[:, None, None] * np.eye(self.dim))
@@ -287,21 +291,49 @@ class PositiveOperators(WithBoundaryRows):
         return best(-1, low, least), best(1, high, most)
 
     @cached_property
-    def _boundary_slopes(self) -> list[Operator]:
-        """D_w at the boundary rows, for fixed directions."""
+    def _boundary_slopes(self) -> list[tuple[Floats, Operator]]:
+        """D_w at the Neumann and Robin rows, for fixed directions."""
         half = half_circle(SLOPES) if self.dim == 2 else icosahedral()
-        edge = ~self._inside[:, None]
-        return [self._sum(self._upwind(edge * w)) for w in (*half, *-half)]
+        walls = ~(self._inside | self._free)[:, None]
+        return [(w, self._sum(self._upwind(walls * w))) for w in (*half, *-half)]
 
-    def gradient_norm(self, u: Floats, sign: int) -> Term:
-        one_of(sign, "sign", (1, -1))
-        term = self._zero(u)
+    @cached_property
+    def _fans(self) -> tuple[Ints, Rings]:
+        """The free rows that have a ring, and those rings."""
+        rows = np.flatnonzero(self._free)
+        rings = fans(self._layout, self._rows[rows])
+        self._lacking[rows[rings.count == 0]] = True
+        return rows[rings.count > 0], rings.at(np.flatnonzero(rings.count))
+
+    def _free_slope(self, u: Floats, sign: int, roots: Floats | None) -> Term:
+        """The same as inside, over the directions that do not leave."""
+        (at, rings), size = self._fans, len(u)
+        roots = roots if roots is None or len(roots) == 1 else roots[at]
+        ghost = 1e9 * abs(u).max() + 1e-200
+        turned = np.append(-sign * u, np.full(len(rings.points) - size, ghost))
+        found = self._scheme.shaped.least_slope(rings, turned, turned, roots).rows
+        columns = np.where(found.columns < size, found.columns, rings.nodes[:, None])
+        rows = stack_rows(len(self._rows), self._rows, [(at, Rows(columns, found.weights))])
+        return self._fixed(maximiser(rows) if sign > 0 else rows)(u)
+
+    def _norm(self, u: Floats, sign: int, roots: Floats | None) -> Term:
+        self._scheme.check(u)
+        term, walls = self._zero(u), ~(self._inside | self._free)
         if self._inside.any():
-            term = self._everywhere.lift(self._everywhere.ops.gradient_norm(u, sign))
-        if self._diffuses[self._edge].any():
-            return term + best(sign, *(slope(u) for slope in self._boundary_slopes))
-        self._lacking[self._edge] = True
-        return term
+            rings = self._everywhere
+            term = rings.lift(
+                rings.ops._norm(u, sign, None if roots is None else rings.take(roots))
+            )
+        if self._free.any():
+            term += self._free_slope(u, sign, roots)
+        if not self._diffuses[walls].any():
+            self._lacking |= walls
+            return term
+        slopes = (
+            slope(u) if roots is None else slope(u) / lengths(roots @ w)
+            for w, slope in self._boundary_slopes
+        )
+        return term + best(sign, *slopes)
 
     @cached_property
     def _round_rings(self) -> RingRows:

@@ -11,6 +11,10 @@ from .._rows import Rows, Scale
 from .._types import Floats, Ints, Mask
 from .policy import maximiser
 
+# How a term takes the state out of the domain, at a node with no condition. A max or a min chooses
+# among the branches with the least of these.
+STAYS, DRIFTS, DIFFUSES = range(3)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Term:
@@ -34,6 +38,9 @@ class Term:
     _bound: Callable[[], Scale] = field(default=float)
     # The active branch of each nested max or min, outermost first.
     _choices: tuple[Ints, ...] = ()
+    # The optimal control of a `Bellman` equation.
+    _control: Floats | None = None
+    _leaves: Ints | None = None
 
     __array_ufunc__ = None  # makes NumPy leave `array * term` to this class
 
@@ -45,6 +52,8 @@ class Term:
             None if self._decay is None else self._decay * slope,
             lambda: np.abs(slope) * bound(),
             self._choices,
+            self._control,
+            self._leaves,
         )
 
     def apply(
@@ -57,6 +66,7 @@ class Term:
         if not isinstance(other, Term):
             return replace(self, value=self.value + other)
         decays = [t._decay for t in (self, other) if t._decay is not None]
+        leaves = [t._leaves for t in (self, other) if t._leaves is not None]
         first, second = self._bound, other._bound
         return Term(
             self.value + other.value,
@@ -64,12 +74,18 @@ class Term:
             reduce(np.add, decays) if decays else None,
             lambda: first() + second(),
             self._choices or other._choices,
+            other._control if self._control is None else self._control,
+            reduce(np.maximum, leaves) if leaves else None,
         )
 
     def __mul__(self, other: "Term | Scale") -> "Term":
-        if not isinstance(other, Term):
-            return self._chain(self.value * other, other)
-        return self * other.value + other._chain(np.zeros(1), self.value)
+        if isinstance(other, Term):
+            own = self._chain(self.value * other.value, other.value)
+            return own + other._chain(np.zeros(1), self.value)
+        term = self._chain(self.value * other, other)
+        if self._leaves is None:
+            return term
+        return replace(term, _leaves=self._leaves * np.not_equal(other, 0))
 
     def __pow__(self, power: float) -> "Term":
         return self.apply(lambda x: x**power, lambda x: power * x ** (power - 1))
@@ -120,6 +136,8 @@ class Term:
             None if self._decay is None else np.where(active, self._decay, 0),
             lambda: np.where(active, bound(), 0),
             self._choices,
+            self._control,
+            None if self._leaves is None else self._leaves * active,
         )
 
 
@@ -127,12 +145,22 @@ def _select(candidates: list[Any], beats: np.ufunc) -> Term:
     size = len(candidates[0].value)
     terms = [t if isinstance(t, Term) else Term(np.broadcast_to(t, size)) for t in candidates]
     value, choice = terms[0].value, np.zeros(size, np.intc)
+    leaves = terms[0]._leaves
     for k, term in enumerate(terms[1:], 1):
-        won = beats(term.value, value) | np.isnan(term.value)
+        won, leaves = contest(beats(term.value, value), term._leaves, leaves)
+        won |= np.isnan(term.value)
         value, choice = np.where(won, term.value, value), np.where(won, np.intc(k), choice)
     if beats is np.greater and (frozen := maximiser(choice)) is not choice:
         choice, value = frozen, np.array([term.value for term in terms])[frozen, np.arange(size)]
     return switch(terms, choice, value)
+
+
+def contest(better: Mask, leaves: Ints | None, least: Ints | None) -> tuple[Mask, Ints | None]:
+    """Where a branch wins, given where its value is `better`; and how the winners leave."""
+    if leaves is None and least is None:
+        return better, None
+    new, old = (np.zeros(len(better), np.int8) if a is None else a for a in (leaves, least))
+    return np.where(new == old, better, new < old), np.minimum(new, old)
 
 
 def switch(terms: Sequence[Term], choice: Ints, value: Floats) -> Term:
@@ -143,13 +171,21 @@ def switch(terms: Sequence[Term], choice: Ints, value: Floats) -> Term:
     for k, term in enumerate(terms):
         for level, branch in zip(inner, term._choices):
             np.copyto(level, branch, where=choice == k)
-    bounds = [term._bound for term in terms]
+    bounds, control = [term._bound for term in terms], None
+    for k, term in enumerate(terms):
+        if term._control is not None:
+            control = np.full(term._control.shape, np.nan) if control is None else control
+            if control.shape == term._control.shape:
+                control[choice == k] = term._control[choice == k]
+    leaves = [term._leaves for term in active if term._leaves is not None]
     return Term(
         value,
         tuple(part for term in active for part in term._parts if np.any(part[0])),
         reduce(np.add, decays) if decays else None,
         lambda: reduce(np.maximum, (bound() for bound in bounds)),
         (choice, *inner),
+        control,
+        reduce(np.maximum, leaves) if leaves else None,
     )
 
 

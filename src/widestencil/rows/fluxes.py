@@ -21,7 +21,9 @@ SEARCHED = {2: 20, 3: 60}
 # The price of a node's own flux, and of a neighbour's, which is for thin walls. Away from a mesh
 # one flux at a corner could mean either face's or the bisector's, so its neighbours' come first.
 OWN, LENT, AMBIGUOUS = 0.01, 0.1, 100.0
-# That one is offered only with this many times the neighbours that were searched.
+# That of a free face, whose flux is not known to vanish.
+TURNING = 30.0
+# An ambiguous one is offered only with this many times the neighbours that were searched.
 LAST_RESORT = 3
 
 
@@ -37,11 +39,22 @@ class Columns(NamedTuple):
 
 
 class Fluxes:
-    """Face k has a u + normal·∇u = g at ``node[k]``. A node has one for each of its conditions."""
+    """Face k has a u + normal·∇u = g at ``node[k]``. A node has one for each of its conditions.
 
-    def __init__(self, layout: Layout, node: Ints, normal: Floats, a: Floats, g: Floats) -> None:
+    A face that is `free` has no condition. Its zero flux serves only to turn back a drift.
+    """
+
+    def __init__(
+        self, layout: Layout, node: Ints, normal: Floats, a: Floats, g: Floats, free: Mask
+    ) -> None:
         self.layout, self.node, self.normal, self.a, self.g = layout, node, normal, a, g
-        self.nodes = np.unique(node[layout.owned[node]])
+        self.nodes, self.free = np.unique(node[layout.owned[node]]), free
+
+    def reflecting(self) -> "Fluxes":
+        """With insulated walls for the free faces."""
+        if not self.free.any():
+            return self
+        return Fluxes(self.layout, self.node, self.normal, self.a, self.g, self.free & False)
 
     @cached_property
     def _plain_face(self) -> Ints:
@@ -49,6 +62,7 @@ class Fluxes:
         face = np.full(len(self.layout.points), -1, np.intc)
         face[self.node] = np.arange(len(self.node))
         face[np.bincount(self.node, minlength=len(face)) > 1] = -1
+        face[self.node[self.free]] = -1
         if self.layout.cloud._skin is None:
             nodes = np.flatnonzero(face >= 0).astype(np.intc)
             corners = self.layout.each(lambda lo, hi: self._corners(nodes[lo:hi]), len(nodes), 200)
@@ -114,7 +128,6 @@ class Fluxes:
         own_row, lends = place[self.node[own]], plain[near.found] >= 0
         lent_row = near.rows()[lends]
         ambiguous = (plain[nodes] < 0) & (np.bincount(own_row, minlength=len(nodes)) == 1)
-        price = np.append(
-            np.where(ambiguous[own_row], AMBIGUOUS, OWN), np.full(len(lent_row), LENT)
-        )
+        price = np.select([self.free[own], ambiguous[own_row]], [TURNING, AMBIGUOUS], OWN)
+        price = np.append(price, np.full(len(lent_row), LENT))
         return np.append(own_row, lent_row), np.append(own, plain[near.found[lends]]), price

@@ -143,7 +143,7 @@ class Barycentric(Scheme):
         return rows
 
     def _rows(self, rings: Rings, width: int) -> Rows:
-        shape = (len(self.layout.nodes), width)
+        shape = (len(rings.nodes), width)
         return Rows(np.empty(shape, np.intc), np.empty(shape), rings is vars(self).get("wide"))
 
     def linear(self, diffusion: Floats, drift: Floats) -> list[tuple[Scale, Rows]]:
@@ -243,12 +243,19 @@ class Barycentric(Scheme):
         choice[rows] = choice.copy()
         return frames[choice]
 
-    def least_slope(self, rings: Rings, u: Floats, centre: Floats) -> Extreme:
-        self.check(u)
-        rows, values = self._rows(rings, self.layout.dim), np.empty(len(rings.nodes))
-        kernel = self.layout.kernels.least_slope
+    def least_slope(
+        self, rings: Rings, u: Floats, centre: Floats, roots: Floats | None = None
+    ) -> Extreme:
+        """Over the w of length 1, or with |root w| = 1."""
+        if rings.points is self.layout.points or len(u) != len(rings.points):
+            self.check(u)
+        dim, kernel = self.layout.dim, self.layout.kernels.least_slope
+        rows, values = self._rows(rings, dim), np.empty(len(rings.nodes))
+        given = np.empty((0, dim, dim)) if roots is None else np.ascontiguousarray(roots)
         self.layout.each(
-            lambda lo, hi: kernel(rings, u, centre, values, rows.columns, rows.weights, lo, hi),
+            lambda lo, hi: kernel(
+                rings, u, centre, given, values, rows.columns, rows.weights, lo, hi
+            ),
             len(values),
             4 * self.layout.ring_cost(rings),
         )

@@ -131,7 +131,10 @@ class Positive(Scheme):
         if len(self.layout.points) > LARGEST_REMEMBERED:
             return build()
         digest = hashlib.blake2b()
-        for array in (*given, *((fluxes.node, fluxes.normal, fluxes.a) if fluxes else ())):
+        for array in (
+            *given,
+            *((fluxes.node, fluxes.normal, fluxes.a, fluxes.free) if fluxes else ()),
+        ):
             digest.update(repr(array.shape).encode() + array.tobytes())
         # Threads may share a scheme, so the dictionary is replaced and never changed.
         key, known = digest.digest(), self._rows

@@ -166,7 +166,7 @@ class Problem:
         initial = self._from_coarse()
         u = system.with_boundary(initial)
         if initial is None:
-            ops = self._operators(system)
+            ops = monotone_operators(system.scheme, system.fluxes.reflecting(), self.time)
             if start := self.equation._start(ops):
                 u = monitor.guess(system.monotone(ops, start), u, GUESS_RTOL)
         return u if mild is None else np.where(np.isnan(mild), u, mild)

@@ -85,8 +85,9 @@ def _refuse(system: System, users: csr_array, adrift: Mask) -> None:
     groups = [repr(name) for name, own in cloud.groups.items() if np.isin(own, body).any()]
     if groups:
         cause = (
-            f"bounded by {', '.join(groups)}. It is a separate body with only Neumann conditions, "
-            "or no drift leads out of it. Give it a Dirichlet or Robin condition, or solve it alone"
+            f"bounded by {', '.join(groups)}. It is a separate body with only Neumann conditions "
+            "or none, or no drift leads out of it. Give it a Dirichlet or Robin condition, or "
+            "solve it alone"
         )
     else:
         cause = "since no drift leads out of it. Add diffusion or decay there, or pin a node of it"

@@ -44,7 +44,7 @@ def solve(
     on
         A `Cloud`, or `Stencils` to choose or reuse a discretisation.
     boundary
-        Dirichlet data, a `Dirichlet`, `Neumann` or `Robin` condition, or ``{group: any of
+        Dirichlet data, a `Dirichlet`, `Neumann`, `Robin` or `Free` condition, or ``{group: any of
         these}``. Only `ConvexEnvelope` and periodic clouds can do without. An interior group may
         be given Dirichlet data too.
     order

@@ -61,7 +61,7 @@ class System:
 
     def impose(self, conditions: Conditions) -> bool:
         """Take new boundary data, unless they need other rows. Return whether they were taken."""
-        alike = all(map(np.array_equal, conditions.faces[:3], self.conditions.faces[:3]))
+        alike = all(map(np.array_equal, conditions.faces[:-1], self.conditions.faces[:-1]))
         if alike:
             self.conditions = conditions
             self.fluxes.g[:] = conditions.faces.g
@@ -82,8 +82,8 @@ class System:
 
     @cached_property
     def fluxes(self) -> Fluxes:
-        node, normal, a, g = self.conditions.faces
-        return Fluxes(self.layout, self.layout.find(node), normal, a, g.copy())
+        node, normal, a, free, g = self.conditions.faces
+        return Fluxes(self.layout, self.layout.find(node), normal, a, g.copy(), free)
 
     def flux_data(self, which: Mask | slice = slice(None)) -> tuple[Floats, Floats, Floats]:
         """a, the outward direction and g at some of the nodes in `flux`."""
@@ -121,6 +121,7 @@ class System:
 
         def pieces(u: Floats) -> list[Piece]:
             term = as_term(operator(u), len(ops._rows))
+            ops._check_free(term)
             equation = Piece(ops._rows, term, False).where(ops._served())
             self._check_monotone(equation)
             rest = np.zeros(0, bool)
