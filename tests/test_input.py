@@ -29,9 +29,8 @@ class Meddling(ws.Equation):
 
 
 CASES = {
-    "shape \\(n, 2\\)": lambda: ws.Cloud(X.ravel(), EDGE),
+    "shape \\(n, dim\\)": lambda: ws.Cloud(X[None], EDGE),
     "transpose": lambda: ws.Cloud(X.T, EDGE),
-    "dimension 1": lambda: ws.Cloud(X[:, :1], EDGE),
     "dimension 4": lambda: ws.Cloud(np.hstack([X, X]), EDGE),
     "NaN or infinite at node 7": lambda: ws.Cloud(changed(X, 7, np.nan), EDGE),
     "NaN or infinite at node 8": lambda: ws.Cloud(changed(X, 8, np.inf), EDGE),

@@ -17,6 +17,7 @@ from .._checks import read_only
 from .._locks import cached_property
 from .._threads import interruptible
 from .._types import Floats, Ints, Mask
+from .._vectors import unit
 from .cells import as_cells
 from .domains import Box, Domain
 from .fill import fill
@@ -406,6 +407,13 @@ class Cloud:
 
     @cached_property
     def _normals(self) -> Floats:
+        if self._lattice:  # exactly, however unlike the axes' units
+            low, high = (
+                np.array(list(self._lattice.sides().values()))
+                .reshape(-1, 2, len(self))
+                .swapaxes(0, 1)
+            )
+            return unit((1.0 * high - low).T.copy())
         return self._spread(self._region.normals())
 
     def _spread(self, at_boundary: Floats) -> Floats:
