@@ -36,7 +36,11 @@ class Coarse:
         members = layout.order[
             np.concatenate([layout.nodes[kept], np.flatnonzero(layout.boundary)])
         ]
-        coarse = CloudLayout(layout.cloud, layout.backend, layout.workers, members=members)
+        cloud, owned, everywhere = layout.cloud, None, members
+        if cloud._home is not None:  # the copies round a period stay with their originals
+            owned = np.isin(np.arange(len(cloud)), cloud._originals)
+            everywhere = np.flatnonzero(np.isin(cloud._home, cloud._home[members]))
+        coarse = CloudLayout(cloud, layout.backend, layout.workers, owned, everywhere)
         self.scheme = fine.coarsened(coarse, 2**BITS)
         row_of_box = np.zeros(len(count), np.intc)
         row_of_box[box[kept]] = np.searchsorted(coarse.nodes, coarse.find(members[: len(kept)]))
