@@ -85,6 +85,16 @@ saved = ws.read("well.xdmf").point_data["u"]
 corner = ws.Surface(np.eye(4)[:, 1:], [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])
 assert_type(ws.Cloud.fill(corner, 0.1), ws.Cloud)
 
+line = ws.Cloud.tensor(np.linspace(0, 1, 9) ** 2)
+saver = ws.Bellman(b=lambda x, c: 0.2 - c, c=0.05, f=lambda x, c: 1 / c, interval=(0.01, 1))
+assert_type(ws.solve(saver, line, ws.Free()).control, Array)
+regimes = ws.Regimes([saver, ws.Linear(A=1, c=1)], [[0, 1], [2, 0]])
+assert_type(ws.solve(regimes, line, (ws.Free(), 0)), list[ws.Solution])
+for both in ws.evolve(regimes, line, [0, 1], 0.01, (ws.Free(), 0), rtol=0.1, time_order=2):
+    assert_type(both[0], ws.Solution)
+torus = ws.Cloud.grid([(0, 1), (0, 1)], 8, periodic=True)
+assert_type(ws.solve(ws.Eikonal(1, metric=2), torus, ergodic=True).constant, float)
+
 
 def distributed() -> Array | None:
     from widestencil import mpi

@@ -2,6 +2,7 @@
 
 from .equations.bellman import Max, Min
 from .equations.conditions import Dirichlet, Free, Neumann, Robin
+from .equations.controlled import Bellman
 from .equations.eikonal import Eikonal
 from .equations.envelope import ConvexEnvelope
 from .equations.equation import Equation
@@ -10,6 +11,7 @@ from .equations.linear import Linear, Poisson
 from .equations.monge_ampere import MongeAmpere
 from .equations.obstacle import Obstacle
 from .equations.pucci import Pucci, PucciExtremal
+from .equations.regimes import Regimes
 from .geometry.cloud import Cloud
 from .geometry.domains import Ball, Box, Domain
 from .geometry.files import read
@@ -27,6 +29,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Ball",
+    "Bellman",
     "Box",
     "Cloud",
     "ConvergenceError",
@@ -50,6 +53,7 @@ __all__ = [
     "Polygon",
     "Pucci",
     "PucciExtremal",
+    "Regimes",
     "Robin",
     "Solution",
     "Stencils",

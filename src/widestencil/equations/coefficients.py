@@ -11,7 +11,15 @@ from ..operators.operators import NOISE, Operators
 
 def non_negative(ops: Operators, data: Data, name: str) -> Floats:
     """The sampled data, with negative rounding noise set to zero."""
-    values = ops.sample(data, name)
+    return without_noise(ops, ops.sample(data, name), name)
+
+
+def decay(ops: Operators, data: Data) -> Floats:
+    """The c of −c u. A time step has a decay of its own, which may outweigh a negative one."""
+    return non_negative(ops, data, "c") if ops._time is None else ops.sample(data, "c")
+
+
+def without_noise(ops: Operators, values: Floats, name: str) -> Floats:
     # Data that are nothing but noise have no size of their own to be measured against.
     noise = max(NOISE * np.median(abs(values)) if len(values) else 0, 1e-10 * values.max(initial=0))
     noise = noise if values.max(initial=0) > 1e-13 else 1e-13

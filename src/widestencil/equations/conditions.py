@@ -12,7 +12,7 @@ from .._checks import name_nodes, name_place, require, warn
 from .._types import Data, Floats, Ints, Mask
 from .._vectors import lengths
 from ..geometry.cloud import Cloud
-from ..geometry.data import raw_values, sample
+from ..geometry.data import depends_on_time, raw_values, sample
 from ..geometry.domains import Box
 from ..geometry.points import nearest
 
@@ -138,6 +138,12 @@ def pinned_groups(boundary: Boundary | None, cloud: Cloud) -> tuple[str, ...]:
                 "insulating wall, cut a slit or a hole there; for no condition, leave it out"
             )
     return tuple(sorted(names, key=str))
+
+
+def is_steady(boundary: Boundary | None) -> bool:
+    given = boundary.values() if isinstance(boundary, Mapping) else [boundary]
+    conditions = [_as_condition(own) for own in given if own is not None]
+    return not any(depends_on_time(data) for c in conditions for data in (c.a, c.b, c.g))
 
 
 def _as_condition(given: Data | Robin) -> Robin:

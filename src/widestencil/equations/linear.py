@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from .._types import Data
 from ..operators.operators import Operator, Operators
-from .coefficients import matrix_field, non_negative
+from .coefficients import decay, matrix_field
 from .equation import Equation
 
 
 class Linear(Equation):
-    """A : D²u + b·∇u − c u = f, with A symmetric and ⪰ 0, and c ≥ 0.
+    """A : D²u + b·∇u − c u = f, with A symmetric and ⪰ 0, and c ≥ 0 unless in `evolve`.
 
     A may be degenerate or discontinuous, and a number at each node stands for that multiple of the
     identity. The drift b is upwinded where it has to be.
@@ -30,7 +30,7 @@ class Linear(Equation):
             drift = ops.sample(self.b, "b", (ops.dim,))
         derivatives, f = ops.linear(diffusion, drift), ops.sample(self.f, "f")
         derivatives = ops._carrying(f, derivatives, diffusion, drift)
-        c = non_negative(ops, 0 if self.c is None else self.c, "c")
+        c = decay(ops, 0 if self.c is None else self.c)
         if c.any():
             return lambda u: derivatives(u) - c * ops.value(u) - f
         return lambda u: derivatives(u) - f

@@ -47,7 +47,7 @@ class Obstacle(Equation):
         def operator(u: Floats) -> Term:
             nonlocal weight
             term, own = free(u), ops.value(u)
-            if weight is None:
+            if weight is None or ops._time is not None:  # F's size changes with the step
                 # Any positive weight leaves the solution alone. This one gives the obstacles the
                 # units of F, so that the iteration does not depend on those of x.
                 diagonal = abs(term._diagonal())

@@ -10,15 +10,20 @@ from .._types import Data, Floats, Ints, Mask
 from .cloud import Cloud
 
 
-def depends_on_time(data: object) -> bool:
-    """Whether it is a function that needs two arguments, (x, t)."""
+def arguments(data: object) -> int:
+    """The number that a function needs; none for other data."""
     if not callable(data):
-        return False
+        return 0
     try:
         parameters = inspect.signature(data).parameters.values()
     except ValueError:
-        return False
-    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) == 2
+        return 1
+    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+
+
+def depends_on_time(data: object) -> bool:
+    """Whether it is a function of (x, t)."""
+    return arguments(data) == 2
 
 
 def sample(

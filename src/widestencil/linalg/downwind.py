@@ -18,6 +18,8 @@ SAMPLE = 256
 FILL = 20
 # A row whose weights sum to more than this has no way out of its own.
 CLOSED = 1 - 1e-12
+# No walk that leads anywhere takes more steps than this many times the nodes.
+LONGEST = 100
 
 
 def looks_upwind(jacobian: Jacobian, dim: int) -> bool:
@@ -29,6 +31,21 @@ def looks_upwind(jacobian: Jacobian, dim: int) -> bool:
             used = np.count_nonzero(rows.weights[::stride], axis=1) * active
             count[jacobian.unknown[nodes[::stride]]] += used
     return bool(count.any() and np.median(count[count > 0]) <= dim)
+
+
+def solve_transport(jacobian: Jacobian, b: Floats, factorable: bool) -> Floats | None:
+    """For a drift, whose walks may circle for ages. Those are cut short, as in a closed loop."""
+    x, size = solve(jacobian, b), len(b)
+    if x is not None and abs(x).max() < LONGEST * size * abs(b).max():
+        return x
+    if not factorable:
+        return None
+    matrix = jacobian.to_csr() + eye_array(size) / (LONGEST * size)
+    try:
+        factors = interruptible(splu, matrix.T, "COLAMD", 0, relax=1, panel_size=1)
+    except RuntimeError:  # singular
+        return None
+    return factors.solve(b, "T")
 
 
 def solve(jacobian: Jacobian, b: Floats) -> Floats | None:

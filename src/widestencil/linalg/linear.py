@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -25,7 +25,8 @@ SLOW = 7
 USEFUL = 0.3
 # Factors of wide stencils fill in a hundredfold, so the last resort is for small systems only.
 LARGEST_DIRECT = {1: 0, 2: 40_000, 3: 8_000}
-
+# Those of upwind rows fill in far less.
+LARGEST_UPWIND = {1: np.inf, 2: 1_200_000, 3: 40_000}
 
 # In products with the matrix: the work of a set-up, and of a cycle.
 SETUP_WORK, CYCLE_WORK = 10, 5
@@ -48,6 +49,11 @@ class Solver:
         self.layout, self.custom, self.keys = layout, custom, layout.keys[free]
         self.work, self._ill_conditioned = 0.0, ill_conditioned
         self._looping = 0
+        # Whether the Jacobians change slowly, so that a preconditioner is worth keeping.
+        self.keeps = False
+        # Whether the equation has a drift, and nothing that damps a walk along it.
+        self.transport = False
+        self._kept: Any = None
 
     @property
     def ill_conditioned(self) -> bool:
@@ -70,6 +76,8 @@ class Solver:
         from . import elimination, multigrid  # which need the extension
 
         solve = multigrid.solve if jacobian.is_plain else elimination.solve
+        if self.keeps and jacobian.is_plain:
+            solve = self._kept = self._kept or multigrid.Kept()
         given, fair = (jacobian, b, self.keys, self.layout.workers), SLOW * -np.log10(rtol)
         if not self._ill_conditioned:
             outcome = solve(*given, multigrid.Effort(rtol, min(CYCLES, int(3 * fair)), False))
@@ -79,7 +87,12 @@ class Solver:
         return solve(*given, multigrid.Effort(rtol, CYCLES, True))
 
     def _iterate(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats:
-        if self._looping < LOOPING and downwind.looks_upwind(jacobian, self.layout.dim):
+        dim = self.layout.dim
+        if self.transport and downwind.looks_upwind(jacobian, dim):
+            exact = downwind.solve_transport(jacobian, b, len(b) <= LARGEST_UPWIND[dim])
+            if exact is not None:
+                return exact
+        elif dim > 1 and self._looping < LOOPING and downwind.looks_upwind(jacobian, dim):
             exact = downwind.solve(jacobian, b)
             self._looping = self._looping + 1 if exact is None else 0
             if exact is not None:

@@ -30,6 +30,8 @@ VISIT_SWEEPS = 3
 # A level this much smaller than the one above is visited twice: a W-cycle of linear cost.
 SECOND_VISIT = 0.4
 DIRECT_SIZE = 100
+# Old levels are rebuilt once they have cost this many cycles more than new ones would have.
+SETUP_CYCLES = 3
 # A level with fewer rows is one block: threads would cost more than they gain.
 SHARED_SIZE = 50_000
 
@@ -149,16 +151,45 @@ class Level:
 
 def solve(jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort) -> Outcome:
     """For a plain Jacobian."""
+    level = packed(jacobian, keys, workers)
+    level.prepare(effort.thorough)
+    return bicgstab(level, level.cycle, b, effort)
+
+
+class Kept:
+    """Solves with one Jacobian after another, on the levels of an earlier one while they serve."""
+
+    def __init__(self) -> None:
+        self.level: Level | None = None
+        self.rate = self.wasted = 0.0
+
+    def __call__(
+        self, jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort
+    ) -> Outcome:
+        level, digits = packed(jacobian, keys, workers), max(1.0, -np.log10(effort.rtol))
+        if self.level is not None and self.wasted < SETUP_CYCLES:
+            limit = min(effort.limit, int(2 * self.rate * digits) + SETUP_CYCLES)
+            outcome = bicgstab(level, self.level.cycle, b, effort._replace(limit=limit))
+            self.wasted += max(0, outcome.cycles - np.ceil(self.rate * digits))
+            if outcome.left <= effort.rtol:
+                return outcome
+        self.level = None
+        level.prepare(effort.thorough)
+        outcome = bicgstab(level, level.cycle, b, effort)
+        self.level, self.rate, self.wasted = level, outcome.cycles / digits, 0
+        return outcome
+
+
+def packed(jacobian: Jacobian, keys: Ints, workers: int) -> Level:
     parts = [part for _, scaled in jacobian.rows for part in scaled]
     arrays = [
-        (np.broadcast_to(s, len(b)).astype(float, copy=False), r.columns, r.weights)
+        (np.broadcast_to(s, len(keys)).astype(float, copy=False), r.columns, r.weights)
         for s, r in parts
     ]
     level = Level(keys, sum(r.columns.size for _, r in parts), workers)
-    decay = np.broadcast_to(jacobian.decay, len(b))
+    decay = np.broadcast_to(jacobian.decay, len(keys))
     level.each(level.matrix.pack, arrays, jacobian.unknown, jacobian.diagonal, decay)
-    level.prepare(effort.thorough)
-    return bicgstab(level, level.cycle, b, effort)
+    return level
 
 
 def bicgstab(

@@ -66,7 +66,8 @@ def solve(
         cleanup.callback(system.vector.destroy)
         u = None if initial is None else layout.sample(initial, "initial")
         try:
-            local = Problem(equation, system, settings).solve(u)[1]
+            problem = Problem(equation, system, settings)
+            (local,) = problem.report(problem.settle(u))
         except ConvergenceError as error:  # every rank has its own, with its own part
             failure, local = error, error.solution
     solution = Solution(cloud, local)

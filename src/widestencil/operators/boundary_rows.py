@@ -93,9 +93,14 @@ class WithBoundaryRows(MonotoneOperators):
     def _array(self, value: ArrayLike, name: str, shape: tuple[int, ...]) -> Floats:
         array = on_line(real_array(value, name), self.dim, shape)
         if len(self._edge) and array.shape == (len(self._rows), *shape) != shape:
-            array = array.copy()
-            self._replace(array, ~usable(array[self._edge]))
+            array = self._patched(array, usable(array))
         return super()._array(array, name, shape)
+
+    def _patched(self, values: Floats, sound: Mask) -> Floats:
+        if len(values) > 1 and not sound[self._edge].all():
+            values = values.copy()
+            self._replace(values, ~sound[self._edge])
+        return values
 
     def require(self, holds: Mask, fault: str, cure: str) -> None:
         if len(self._edge) and np.size(holds) > 1 and self._inside.any():

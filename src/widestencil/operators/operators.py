@@ -156,6 +156,10 @@ class Operators(ABC):
             raise ValueError(f"{name} has shape {array.shape}; pass it through `sample` first")
         return array.reshape(-1, *shape)
 
+    def _patched(self, values: Floats, sound: Mask) -> Floats:
+        """Values with others in place of those on the boundary that are not sound."""
+        return values
+
     def _non_negative(self, value: ArrayLike, name: str) -> Floats:
         array = self._array(value, name, ())
         self.require(array >= 0, f"{name} is negative", f"the operator needs {name} >= 0")

@@ -23,8 +23,7 @@ class AccurateEquations:
         self.at_boundary = layout.accurate_weights(system.flux, ops._order, gradient_of(layout.dim))
         self.usable = self.spread(ops._weights.usable, self.at_boundary.usable)
         # With no condition to be accurate in, a free node keeps its monotone row.
-        free = system.fluxes.node[system.fluxes.free]
-        self.usable[system.unknown[free[system.unknown[free] >= 0]]] = False
+        self.usable[system.unknown[system.unbound]] = False
         if not layout.symmetric:
             self.usable &= ~self.reach(self.spread(np.zeros(len(layout.nodes), bool), self._thin()))
 

@@ -39,6 +39,8 @@ class Equations:
     stiffness: float
     # Makes the equations again on a patch, if that is worth trying.
     rebuild: Callable[["System"], "Equations"] | None = None
+    # Whether the first iterate has nearly the right rows, so that exact linear solves pay.
+    close: bool = False
 
 
 @dataclass

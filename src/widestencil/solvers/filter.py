@@ -68,7 +68,7 @@ class Filter:
                 ]
             return found
 
-        return Equations(pieces, self.monotone.stiffness)
+        return Equations(pieces, self.monotone.stiffness, close=self.monotone.close)
 
     def bending(self, u: Floats) -> tuple[Floats, Floats]:
         """The size of u's second differences over one cell; and what the mean Hessian gives."""
@@ -80,6 +80,9 @@ class Filter:
         )
         own = np.sqrt(np.einsum("nij,nij->n", hessian, hessian))
         return own, self.system.mean(own / square) * square
+
+    def degenerate(self, u: Floats) -> Mask:
+        return self.accurate.degenerate(u)
 
     def noise(self, state: State) -> float:
         return max(self.monitor.settings.tol * state.unit, state.floor)
@@ -156,21 +159,23 @@ class Filter:
             best = state if state.merit < best.merit else best
         return (state, True) if state.converged(tol) else (best, False)
 
-    def solve(self, monotone: State) -> Filtered:
+    def solve(self, monotone: State, within: Mask | None = None) -> Filtered:
         """From the monotone solution, which is also what is left if no accurate one is found."""
         system, already = self.system, np.zeros(len(self.usable), bool)
-        if self.accurate.ops._order == 2:
+        if self.monitor.settings.order == 2:
             # Where the monotone equation holds the flux, it is second-order and more robust.
             already[monotone.governed] = True
             already &= (self.layout.boundary[system.free] > 0) & self.usable
         accurate = self.usable & ~already
+        whole = within is None or not self.anywhere(accurate & ~within)
+        accurate &= True if within is None else within
         for round_ in range(ROUNDS):
             if not system.total(accurate.sum()) or not self.monitor.going:
                 break
             state, converged = self.attempt(accurate, monotone.u, monotone.constant)
-            degenerate = self.accurate.degenerate(state.u)
-            # Only the first round is asked to be smooth: the monotone patches never are.
-            rough = self.rough(state, degenerate) & accurate & (round_ == 0)
+            degenerate, rough = self.degenerate(state.u), np.zeros(len(accurate), bool)
+            if whole and round_ == 0:  # monotone patches are never smooth
+                rough = self.rough(state, degenerate) & accurate
             if converged:
                 troubled, width = self.judge(state)
                 if not self.anywhere(troubled & accurate | rough):

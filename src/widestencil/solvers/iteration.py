@@ -28,6 +28,8 @@ ONE_SIGN = 0.8
 EVALUATION_WORK = 10
 # The share of its residual that a linear solve may leave while the active rows still change.
 FORCING = 0.03
+# And when they hardly do, as in a time step.
+CLOSE_FORCING = 1e-6
 # A linear solve leaves this share of what the step is expected to, and never more than it.
 SAFETY = 0.1
 # Single-precision weights let the Krylov solve go no further in one step.
@@ -60,7 +62,7 @@ def newton(
     forcing: float = FORCING,
 ) -> Iterator[State]:
     """Semismooth Newton. Any damping fades as the residual falls."""
-    gain = 1.0
+    gain, forcing = 1.0, min(forcing, CLOSE_FORCING) if equations.close else forcing
     while True:
         # Solve more exactly as the steps gain more, but never beyond the goal.
         goal = max(tol * state.unit, state.floor) / max(state.largest, 1e-300)

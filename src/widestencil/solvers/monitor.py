@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import name_nodes, one_of, positive_number, require, whole_number
 from .._progress import report
-from .._types import Floats, Mask
+from .._types import Floats, Ints, Mask
 from ..neighbours.layout import Layout
 from ..operators.terms import Term
 from ..rows.interpolation import fill_loose
@@ -20,6 +20,7 @@ from .system import System
 log = logging.getLogger("widestencil")
 
 TOLERANCE = 1e-8
+NONE = np.zeros(0, np.intc)
 NEWTON_STEPS = 500
 # The times that Euler's steps may carry the boundary's values to the middle.
 EULER_SWEEPS = 2000
@@ -96,7 +97,8 @@ class Monitor:
             check(system, equations, state)
         if not self.history:
             self.record(state)
-        best, singular_rows = (state.largest, state.u, state.constant), state.singular_rows
+        least, singular_rows = state.largest, state.singular_rows
+        self.best = state.u, state.constant
         iterates = METHODS[self.settings.method](system, equations, state, tol)
         while self.going and not state.converged(tol):
             following = next(iterates, None)
@@ -104,12 +106,12 @@ class Monitor:
                 break
             state = following
             self.record(state)
-            if state.largest < best[0] and not state.provisional:
-                best = state.largest, state.u, state.constant
+            if state.largest < least and not state.provisional:
+                least, self.best = state.largest, (state.u, state.constant)
         if state.converged(tol):
             self._refuse_singular(state, singular_rows)
             return state
-        state = system.evaluate(equations, *best[1:])
+        state = system.evaluate(equations, *self.best)
         self._refuse_singular(state, singular_rows)
         cure = (
             "raise max_iter"
@@ -138,23 +140,28 @@ class Monitor:
             )
 
     def solution(self, state: State) -> Solution:
+        return self.describe(self.system, self.levelled(state), state.pieces, state)
+
+    def levelled(self, state: State) -> Floats:
+        """u, with mean zero if it is fixed only up to a constant."""
         system, u = self.system, state.u
-        if system.has_null_space(state):
-            u = u - system.mean(u[system.free])
+        return u - system.mean(u[system.free]) if system.has_null_space(state) else u
+
+    def describe(self, system: System, u: Floats, pieces: list[Piece], state: State) -> Solution:
         return replace(
-            make_solution(system.layout, u, self.settings.order, state.pieces),
+            make_solution(system.layout, u, self.settings.order, pieces, system.unbound),
             residual=state.residual,
             iterations=max(0, len(self.history) - 1),
             history=np.array(self.history),
             constant=state.constant,
-            wide_fraction=system.mean(system.collect(state.pieces, Term._wide) > 0),
+            wide_fraction=system.mean(system.collect(pieces, Term._wide) > 0),
         )
 
 
 def make_solution(
-    layout: Layout, u: Floats, order: int | None, pieces: Sequence[Piece] = ()
+    layout: Layout, u: Floats, order: int | None, pieces: Sequence[Piece] = (), free: Ints = NONE
 ) -> Solution:
-    """Values in the layout's order as a solution with no history."""
+    """Values in the layout's order as a solution with no history. `free` has no condition."""
     u = layout.scatter(slice(None), u)
     fill_loose(layout, u)
     depth = max((len(piece.term._choices) for piece in pieces), default=0)
@@ -164,5 +171,15 @@ def make_solution(
             branches[piece.active_nodes, level] = (
                 choice if piece.active is None else choice[piece.active]
             )
-    branches = layout.scatter(layout.nodes, branches[layout.nodes], -1)
-    return Solution(u, 0.0, 0, np.zeros(1), branches, _layout=layout, _order=order)
+    shown = np.union1d(layout.nodes, free)
+    branches = layout.scatter(shown, branches[shown], -1)
+    control = None
+    for piece in pieces:
+        if (own := piece.term._control) is not None:
+            if control is None:
+                control = np.full((len(layout.points), *own.shape[1:]), np.nan)
+            control[piece.active_nodes] = own if piece.active is None else own[piece.active]
+    control = None if control is None else layout.scatter(slice(None), control)
+    return Solution(
+        u, 0.0, 0, np.zeros(1), branches, _layout=layout, _order=order, _control=control
+    )

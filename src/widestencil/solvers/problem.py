@@ -4,12 +4,13 @@ import copy
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import name_nodes, warn
 from .._locks import cached_property
-from .._types import Floats
+from .._types import Floats, Mask
 from ..equations.equation import Equation
 from ..operators import monotone_operators
 from ..operators.accurate import AccurateOperators
@@ -19,9 +20,9 @@ from ..schemes.coarse import Coarse
 from ..schemes.line import CoarseLine, Line
 from .accurate_equations import AccurateEquations
 from .equations import Equations, State
-from .filter import Filter
+from .filter import Filter, Filtered
 from .monitor import Monitor, Settings
-from .reach import refuse_floating
+from .reach import refuse_floating, refuse_incompatible
 from .scales import GAP, below_penalty, data_sizes
 from .solution import ConvergenceError, Solution
 from .system import System
@@ -32,6 +33,8 @@ log = logging.getLogger("widestencil")
 LITTLE = 0.5
 # Above this many unknowns a nonlinear problem starts from a coarser solution.
 COARSE_START = {1: 100, 2: 25_000, 3: np.inf}
+# A switch between drifts moves slowly too, so those start coarse at this many times fewer.
+TRANSPORT_SOONER = 8
 # And above this many, slow Newton steps are helped by steps on patches.
 PATCHED = 150_000
 # The share of its residual that the first guess may leave.
@@ -50,6 +53,12 @@ NOT_ERGODIC = (
 )
 
 
+class Settled(NamedTuple):
+    monitor: Monitor
+    state: State
+    filtered: Filtered | None
+
+
 class Problem:
     """`build` makes the interior equation from operators; by default it is the equation's own."""
 
@@ -65,6 +74,7 @@ class Problem:
         self.time, self.build = time, build or equation.discretize
         self.ops = self._operators(system)
         self.monotone = system.monotone(self.ops, self.build(self.ops))
+        system.solver.transport = self.ops._drifts and not self.ops._narrow and time is None
         serial = system.layout.owns_all and system.solver.custom is None
         # Positive rows take longer to build again than a patch saves.
         if serial and len(system.free) > PATCHED and not (self.ops._narrow or equation._linear):
@@ -82,26 +92,51 @@ class Problem:
         ops = AccurateOperators(self.system.scheme, self.settings.order or 2, self.time)
         return AccurateEquations(self.system, ops, self.build(ops))
 
-    def solve(self, initial: Floats | None, survey: bool = True) -> tuple[Floats, Solution]:
-        """u in the layout's order, and the solution. Later time steps need no `survey` of data."""
-        system = self.system
-        monitor = Monitor(system, self.settings, self.monotone.stiffness)
+    @property
+    def unsteady(self) -> bool:
+        """Whether a coefficient depends on time."""
+        return self.ops._unsteady
+
+    @property
+    def may_float(self) -> bool:
+        """Rows that are exact on planes lead to the boundary, unless they have a drift."""
+        return self.system.total(len(self.system.flux) + self.ops._drifts) > 0
+
+    def _monitor(self) -> Monitor:
+        return Monitor(self.system, self.settings, self.monotone.stiffness)
+
+    def _filter(self, monitor: Monitor) -> Filter:
+        return Filter(monitor, self.monotone, self.accurate)
+
+    def settle(
+        self, initial: Floats | None, survey: bool = True, within: Mask | None = None
+    ) -> Settled:
+        """Iterate to the solution. Most time steps need no `survey` of the data, and know
+        `within` what the filter will hold."""
+        system, monitor = self.system, self._monitor()
         state = self._solve_monotone(monitor, initial, survey)
-        if self.settings.ergodic and not system.has_null_space(state):
+        if system.has_null_space(state):
+            if not self.settings.ergodic:
+                refuse_incompatible(system, self.monotone, state)
+        elif self.settings.ergodic:
             raise ValueError(NOT_ERGODIC)
-        if system.has_null_space(state) and not self.settings.ergodic:
-            _refuse_incompatible(system, self.monotone, state)
         if self.settings.order is None:
-            return state.u, self._checked(state, monitor.solution(state))
-        found = Filter(monitor, self.monotone, self.accurate).solve(state)
-        fraction, width = (
-            system.mean(found.accurate),
-            system.layout.scatter(system.free, found.width, 0),
-        )
-        solution = replace(
-            monitor.solution(found.state), accurate_fraction=fraction, filter_width=width
-        )
-        return found.state.u, self._checked(found.state, solution)
+            return Settled(monitor, state, None)
+        found = self._filter(monitor).solve(state, within)
+        return Settled(monitor, found.state, found)
+
+    def report(self, settled: Settled) -> list[Solution]:
+        """One for each regime."""
+        monitor, state, found = settled
+        solution = monitor.solution(state)
+        if found:
+            solution = self._with_filter(solution, found.accurate, found.width)
+        return [self._checked(state, solution)]
+
+    def _with_filter(self, solution: Solution, accurate: Mask, width: Floats) -> Solution:
+        system = self.system
+        width = system.layout.scatter(system.free, width, 0)
+        return replace(solution, accurate_fraction=system.mean(accurate), filter_width=width)
 
     def _solve_monotone(self, monitor: Monitor, initial: Floats | None, survey: bool) -> State:
         system, equations = self.system, self.monotone
@@ -109,18 +144,14 @@ class Problem:
         system.greatest_range = USUAL * data
         if initial is not None and system.greatest(abs(initial).max())[0] > GAP * data:
             initial = None
-        # Rows that are exact on planes lead to the boundary, unless they have a drift.
-        may_float = system.total(len(system.flux) + self.ops._drifts) > 0
         u = self._first_guess(monitor, initial)
         try:
-            state = monitor.converge(equations, u, refuse_floating if may_float else None)
-        except ConvergenceError as error:
-            u, modest, system.modest = (
-                error.solution.u[system.layout.given_order],
-                system.modest,
-                None,
+            state = monitor.converge(
+                equations, u, refuse_floating if survey and self.may_float else None
             )
-            state = system.evaluate(equations, u, error.solution.constant)
+        except ConvergenceError:
+            modest, system.modest = system.modest, None
+            state = system.evaluate(equations, *monitor.best)
             refuse_floating(system, equations, state)
             if not (modest and self.settings.checks and state.converged(self.settings.tol)):
                 raise
@@ -188,7 +219,7 @@ class Problem:
         )
         greatest_range = system.greatest_range
         try:
-            u = mild.solve(None)[0]
+            u = mild.settle(None).state.u
             return np.where(abs(u) < limit / 2, u, np.nan)
         except ConvergenceError as error:
             log.info("no start from a milder penalty: %s", error)
@@ -228,16 +259,19 @@ class Problem:
         """A free boundary moves one ring's width in a Newton step, so on a fine cloud it must start
         near its place. In 3D no cloud that fits in memory is that many rings across."""
         system, layout = self.system, self.system.layout
-        if len(system.free) <= COARSE_START[layout.dim] or not layout.owns_all:
+        least = COARSE_START[layout.dim] / (TRANSPORT_SOONER if system.solver.transport else 1)
+        if len(system.free) <= max(least, COARSE_START[1]) or layout.cloud._owned is not None:
+            return None
+        if layout.dim == 1 and not layout.owns_all:
             return None
         if self.equation._linear or self.settings.method == "euler":
             return None
         try:
             scheme = system.scheme
             coarse = CoarseLine(scheme) if isinstance(scheme, Line) else Coarse(scheme)
-            settings = Settings(None, "newton-euler", 1e-3, 60, checks=False)
+            settings = Settings(None, "newton-euler", 1e-3, 60, None, self.settings.ergodic, False)
             problem = Problem(self.equation, System(coarse.scheme, system.conditions), settings)
-            u = problem.solve(None)[0]
+            u = problem.settle(None).state.u
         except (ValueError, ConvergenceError) as error:
             log.info("no coarse start: %s", error)
             return None
@@ -250,33 +284,4 @@ def warn_if_rough(solution: Solution) -> None:
             f"order={solution._order} holds at only {solution.accurate_fraction:.0%} of the "
             "unknowns: the equation is degenerate or its solution rough, so the monotone scheme "
             "took over. Expect its accuracy, which order=None gives sooner"
-        )
-
-
-def _refuse_incompatible(system: System, equations: Equations, state: State) -> None:
-    """The constant should be a discretisation error: small beside the terms that balance in F."""
-    scheme, layout = system.scheme, system.layout
-    at_rest = system.evaluate(equations, np.zeros_like(state.u))
-    source, own = abs(at_rest.defect * at_rest.diagonal), system.unknown[layout.nodes]
-    if system.total(len(own)):
-        # The source's size, and that of F on a Hessian that would carry the flux.
-        squares = np.zeros(len(system.unknown))
-        for piece in state.pieces:
-            for scale, rows in piece.term._parts:
-                v = layout.points[rows.columns] - layout.points[piece.nodes, None]
-                squares[piece.nodes] += scale * np.einsum("nk,nki,nki->n", rows.weights, v, v)
-        diffusion = system.mean(squares[layout.nodes]) / 4
-        flux = system.mean(abs(system.flux_data()[2]))
-        size = system.mean(source[own])
-        size += diffusion * flux / (scheme.width * system.mean(layout.spacing))
-    else:
-        size = system.mean(source)
-    share = min(0.5, 1.5 * scheme.band.radius / scheme.width + 1 / scheme.band.radius**2)
-    rounding = system.mean(state.diagonal) * (state.floor + 10 * system.least_range)
-    if abs(state.constant) > share * size + rounding:
-        raise ValueError(
-            f"the {'Neumann' if len(layout.cloud.boundary) else 'periodic'} data are incompatible "
-            f"with the equation: there is a solution only if {state.constant:.3g} is added to f. "
-            "Balance the boundary's flux against the source, fix u somewhere with a Dirichlet or "
-            "Robin condition, or pass ergodic=True to find that constant"
         )

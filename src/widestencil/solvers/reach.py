@@ -95,3 +95,32 @@ def _refuse(system: System, users: csr_array, adrift: Mask) -> None:
         f"nothing fixes u on the part of the domain {name_place(cloud.points[body])} "
         f"({name_nodes(layout.names(nodes))}), {cause}"
     )
+
+
+def refuse_incompatible(system: System, equations: Equations, state: State) -> None:
+    """The constant should be a discretisation error: small beside the terms that balance in F."""
+    scheme, layout = system.scheme, system.layout
+    at_rest = system.evaluate(equations, np.zeros_like(state.u))
+    source, own = abs(at_rest.defect * at_rest.diagonal), system.unknown[layout.nodes]
+    if system.total(len(own)):
+        # The source's size, and that of F on a Hessian that would carry the flux.
+        squares = np.zeros(len(system.unknown))
+        for piece in state.pieces:
+            for scale, rows in piece.term._parts:
+                v = layout.points[rows.columns] - layout.points[piece.nodes, None]
+                squares[piece.nodes] += scale * np.einsum("nk,nki,nki->n", rows.weights, v, v)
+        diffusion = system.mean(squares[layout.nodes]) / 4
+        flux = system.mean(abs(system.flux_data()[2]))
+        size = system.mean(source[own])
+        size += diffusion * flux / (scheme.width * system.mean(layout.spacing))
+    else:
+        size = system.mean(source)
+    share = min(0.5, 1.5 * scheme.band.radius / scheme.width + 1 / scheme.band.radius**2)
+    rounding = system.mean(state.diagonal) * (state.floor + 10 * system.least_range)
+    if abs(state.constant) > share * size + rounding:
+        raise ValueError(
+            f"the {'Neumann' if len(layout.cloud.boundary) else 'periodic'} data are incompatible "
+            f"with the equation: there is a solution only if {state.constant:.3g} is added to f. "
+            "Balance the boundary's flux against the source, fix u somewhere with a Dirichlet or "
+            "Robin condition, or pass ergodic=True to find that constant"
+        )

@@ -30,7 +30,7 @@ def data_sizes(system: System, equations: Equations) -> Floats:
     sizes[~np.isfinite(sizes)] = 0
     least = BESIDE_ZERO * min(system.greatest(sizes.max(initial=0))[0], 1)
     sizes[(sizes < least) & (system.layout.boundary[system.free] > 0)] = 0
-    return np.concatenate([sizes, abs(system.conditions.values)])
+    return np.concatenate([sizes, abs(system.values)])
 
 
 def below_penalty(system: System, sizes: Floats) -> float | None:

@@ -50,7 +50,8 @@ class Solution:
         Where u is fixed only up to a constant, it has mean zero and solves F[u] = constant.
     choices
         The active branch of each nested `Max`, `Min` or `Obstacle`, outermost first, with shape
-        ``(N, depth)``. It is −1 on the boundary and where the active branch nests no deeper.
+        ``(N, depth)``. It is −1 where there is a boundary condition, and where the active branch
+        nests no deeper.
     time
         The time, for a solution from `evolve`.
     """
@@ -67,6 +68,7 @@ class Solution:
     constant: float = 0.0
     time: float | None = None
     wide_fraction: float = 0.0
+    _control: Floats | None = None
 
     @property
     def narrow_fraction(self) -> float:
@@ -84,6 +86,13 @@ class Solution:
         if not self.choices.shape[1]:
             raise AttributeError("this equation has no Max, Min or Obstacle, and so no choice")
         return self.choices[:, 0]
+
+    @property
+    def control(self) -> Floats:
+        """The optimal control of a `Bellman` equation at each node; NaN where it does not hold."""
+        if self._control is None:
+            raise AttributeError("this equation has no Bellman in it; for a Max or Min, see choice")
+        return self._control
 
     def __call__(self, x: ArrayLike) -> Floats:
         """Interpolate at points of shape ``(..., dim)``. Outside the domain the value is NaN.
@@ -122,7 +131,8 @@ class Solution:
 
     def _fields(self, more: Mapping[str, Data] | None) -> dict[str, Array]:
         choice = {"choice": self.choice} if self.choices.shape[1] else {}
-        return {"u": self.u, **choice, **as_fields(self.cloud, more)}
+        control = {} if self._control is None else {"control": self._control}
+        return {"u": self.u, **choice, **control, **as_fields(self.cloud, more)}
 
     def plot(
         self, ax: Axes | None = None, *, axis: int = 2, at: float | None = None, **style: Any

@@ -2,45 +2,82 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from typing import Any, overload
 
 import numpy as np
 
 from .. import _progress
 from .._types import Data
-from ..equations.conditions import Boundary, pinned_groups, resolve
-from ..equations.equation import Equation, as_equation
+from ..equations.conditions import Boundary
+from ..equations.equation import Equation
+from ..equations.regimes import Regimes
 from ..geometry.cloud import Cloud
 from ..linalg.linear import LinearSolver
-from ..schemes.stencils import Stencils, scheme_for
+from ..schemes.stencils import Stencils
 from .monitor import TOLERANCE, Settings
-from .problem import Problem, warn_if_rough
+from .posed import Posed
+from .problem import warn_if_rough
 from .solution import Solution
-from .system import System
 
 
+@overload
 def solve(
     equation: Equation,
     on: Cloud | Stencils,
-    boundary: Boundary | None = None,
+    boundary: Boundary | None = ...,
+    *,
+    order: int | None = ...,
+    method: str = ...,
+    initial: Data | None = ...,
+    ergodic: bool = ...,
+    tol: float = ...,
+    max_iter: int | None = ...,
+    callback: Callable[[Solution], object] | None = ...,
+    progress: bool | None = ...,
+    linear_solver: LinearSolver | None = ...,
+) -> Solution: ...
+
+
+@overload
+def solve(
+    equation: Regimes,
+    on: Cloud | Stencils,
+    boundary: Boundary | Sequence[Boundary] | None = ...,
+    *,
+    order: int | None = ...,
+    method: str = ...,
+    initial: Data | Sequence[Data] | None = ...,
+    ergodic: bool = ...,
+    tol: float = ...,
+    max_iter: int | None = ...,
+    callback: Callable[[list[Solution]], object] | None = ...,
+    progress: bool | None = ...,
+    linear_solver: LinearSolver | None = ...,
+) -> list[Solution]: ...
+
+
+def solve(
+    equation: Equation | Regimes,
+    on: Cloud | Stencils,
+    boundary: Boundary | Sequence[Boundary] | None = None,
     *,
     order: int | None = None,
     method: str = "newton-euler",
-    initial: Data | None = None,
+    initial: Data | Sequence[Data] | None = None,
     ergodic: bool = False,
     tol: float = TOLERANCE,
     max_iter: int | None = None,
-    callback: Callable[[Solution], object] | None = None,
+    callback: Callable[[Any], object] | None = None,
     progress: bool | None = None,
     linear_solver: LinearSolver | None = None,
-) -> Solution:
+) -> Solution | list[Solution]:
     """Solve F[u] = 0.
 
     Parameters
     ----------
     equation
-        One from the catalogue, or your own.
+        One from the catalogue, or your own. `Regimes` give a list of solutions.
     on
         A `Cloud`, or `Stencils` to choose or reuse a discretisation.
     boundary
@@ -74,13 +111,10 @@ def solve(
         If the iteration does not converge.
     """
     settings = Settings(order, method, tol, max_iter, callback, bool(ergodic))
-    equation = as_equation(equation)
     with _progress.display(progress), np.errstate(over="ignore", invalid="ignore"):
-        scheme = scheme_for(on, partial(pinned_groups, boundary))
-        cloud = scheme.layout.cloud
-        boundary = equation._natural_boundary(cloud) if boundary is None else boundary
-        system = System(scheme, resolve(boundary, cloud, None), linear_solver)
-        u = None if initial is None else scheme.layout.sample(initial, "initial")
-        solution = Problem(equation, system, settings).solve(u)[1]
-    warn_if_rough(solution)
-    return solution
+        posed = Posed(equation, on, boundary, settings, linear_solver)
+        u = None if initial is None else posed.sample(initial)
+        solutions = posed.problem.report(posed.problem.settle(u))
+    for solution in solutions:
+        warn_if_rough(solution)
+    return posed.result(solutions)

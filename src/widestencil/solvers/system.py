@@ -30,8 +30,14 @@ SMALLEST = 1e-290
 REFINEMENTS = 4
 
 
+class LongStepError(ValueError):
+    """In a time step F may rise with u, but by no more than the step's own decay."""
+
+
 class System:
     """The unknowns of one problem. A distributed run overrides the methods that communicate."""
+
+    step: float | None = None  # its length, if this is a time step
 
     def __init__(
         self, scheme: Scheme, conditions: Conditions, custom: LinearSolver | None = None
@@ -85,6 +91,17 @@ class System:
         node, normal, a, free, g = self.conditions.faces
         return Fluxes(self.layout, self.layout.find(node), normal, a, g.copy(), free)
 
+    @property
+    def values(self) -> Floats:
+        """The Dirichlet data, at the nodes `fixed`."""
+        return self.conditions.values
+
+    @property
+    def unbound(self) -> Ints:
+        """The nodes that are `Free`."""
+        faces = self.conditions.faces
+        return np.intersect1d(self.layout.find(faces.node[faces.free]), self.flux)
+
     def flux_data(self, which: Mask | slice = slice(None)) -> tuple[Floats, Floats, Floats]:
         """a, the outward direction and g at some of the nodes in `flux`."""
         at, conditions = self._mine[which], self.conditions
@@ -136,7 +153,17 @@ class System:
         return Equations(pieces, max(self.scheme.width**2, self.total(len(self.flux))) * across)
 
     def _check_monotone(self, piece: Piece) -> None:
-        for scale in (*(scale for scale, _ in piece.term._parts), piece.term._decay):
+        decay = piece.term._decay
+        if self.step is not None and decay is not None and np.min(decay, initial=0) < 0:
+            if np.isfinite(self.step):
+                nodes = self.layout.names(piece.nodes)[np.broadcast_to(decay, len(piece.nodes)) < 0]
+                longest = 1 / (1 / self.step - np.min(decay))
+                raise LongStepError(
+                    f"a step of {self.step:.3g} is not monotone at {name_nodes(nodes)}, where F "
+                    f"rises with u; make max_step less than {longest:.3g}"
+                )
+            decay = None
+        for scale in (*(scale for scale, _ in piece.term._parts), decay):
             if scale is not None and np.min(scale, initial=0) < 0:
                 require(
                     ~np.less(scale, 0),
@@ -235,7 +262,7 @@ class System:
         """
         diagonal, defect, discount = state.diagonal, state.defect, 0.0
         decay = self.collect(state.pieces, lambda term: 0.0 if term._decay is None else term._decay)
-        if not self.has_dirichlet:
+        if not self.has_dirichlet and self.total((decay[state.governed] <= 0).sum()):
             # A small decay makes the Jacobian regular. With a null space, the step then has a
             # large constant part, and the decay of that part is the change in the constant. It must
             # also be small beside any decay that F has.
@@ -302,8 +329,8 @@ class System:
     def with_boundary(self, u: Floats | None) -> Floats:
         """A first guess that has the Dirichlet data: u, or else their mean."""
         if u is None:
-            u = np.full(len(self.unknown), self.mean(self.conditions.values))
-        u[self.fixed] = self.conditions.values
+            u = np.full(len(self.unknown), self.mean(self.values))
+        u[self.fixed] = self.values
         self.share(u)
         # If the solution is constant, its range is no measure of the residual.
         self.least_range = max(SMALLEST, np.finfo(float).eps * self.greatest(abs(u).max())[0])
