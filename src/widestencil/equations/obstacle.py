@@ -47,7 +47,7 @@ class Obstacle(Equation):
         def operator(u: Floats) -> Term:
             nonlocal weight
             term, own = free(u), ops.value(u)
-            if weight is None:
+            if weight is None or ops._time is not None:  # F's size changes with the step
                 # Any positive weight leaves the solution alone. This one gives the obstacles the
                 # units of F, so that the iteration does not depend on those of x.
                 diagonal = abs(term._diagonal())
@@ -56,7 +56,7 @@ class Obstacle(Equation):
             lifted = maximiser(term.value < below)
             value = np.where(lifted, below, term.value)
             choice = np.where(value > above, 2, lifted).astype(np.intc)
-            contact = replace(own * -weight, value=below)
+            contact = replace(own * -weight, value=below, _leaves=term._leaves)
             return switch([term, contact, contact], choice, np.minimum(value, above))
 
         return operator

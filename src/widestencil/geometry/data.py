@@ -10,15 +10,20 @@ from .._types import Data, Floats, Ints, Mask
 from .cloud import Cloud
 
 
-def depends_on_time(data: object) -> bool:
-    """Whether it is a function that needs two arguments, (x, t)."""
+def arguments(data: object) -> int:
+    """The number that a function needs; none for other data."""
     if not callable(data):
-        return False
+        return 0
     try:
         parameters = inspect.signature(data).parameters.values()
     except ValueError:
-        return False
-    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) == 2
+        return 1
+    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+
+
+def depends_on_time(data: object) -> bool:
+    """Whether it is a function of (x, t)."""
+    return arguments(data) == 2
 
 
 def sample(
@@ -55,12 +60,15 @@ def raw_values(
     """Values that may not be finite. A function is called at x, if that is given."""
     if not len(nodes):
         return np.zeros((0, *shape))
+    if cloud._home is not None and cloud._given and cloud._given._periods:
+        x = None if x is None else cloud._given._periods.wrap(x)
+        return raw_values(cloud._given, cloud._home[nodes], data, name, shape, time, x)
     if callable(data):
         x = np.take(cloud.points, nodes, axis=0) if x is None else x
         if depends_on_time(data) and time is None:
             raise TypeError(f"{name} takes two arguments; give a function of one (n, dim) array")
         later = [time] if depends_on_time(data) else []
-        values = real_array(data(x, *later), name)
+        values = on_line(real_array(data(x, *later), name), cloud.dim, shape)
         if values.shape not in (shape, (len(nodes), *shape)):
             raise ValueError(
                 f"{name} must return shape {(len(nodes), *shape)} for points of shape {x.shape}, "
@@ -69,10 +77,17 @@ def raw_values(
         if values.shape == shape and len(x) > 1:
             _require_constant(values, [data(one, *later) for one in (x[:1], x[-1:])], name)
     else:
-        values = real_array(data, name)
+        values = on_line(real_array(data, name), cloud.dim, shape)
         if values.shape != shape:
             values = _over_nodes(cloud, nodes, values, name, shape)
     return values.reshape(-1, *shape)
+
+
+def on_line(values: Floats, dim: int, shape: tuple[int, ...]) -> Floats:
+    """In one dimension a number, a vector and a matrix are all alike."""
+    if dim > 1 or max(shape + values.shape[1:], default=1) > 1:
+        return values
+    return values.reshape(shape if values.size == 1 else (-1, *shape))
 
 
 def _require_constant(value: Floats, at_single_points: list[ArrayLike], name: str) -> None:

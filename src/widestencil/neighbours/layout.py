@@ -24,7 +24,7 @@ from .nearest import Neighbours
 
 Result = TypeVar("Result")
 
-BALL_VOLUME = {2: np.pi, 3: 4 * np.pi / 3}
+BALL_VOLUME = {1: 2.0, 2: np.pi, 3: 4 * np.pi / 3}
 # They are built again rather than pickled.
 SEARCH_TREES = ("index", "_whole_index", "neighbours")
 
@@ -38,8 +38,12 @@ class Layout(ABC):
 
     # The paper's resolution h, in spacings.
     resolution: ClassVar[float]
-    # Whether a node far from the boundary has a neighbour at -v for each one at v.
+    # Whether a node far from the boundary has a neighbour at the index -v for each one at v.
     symmetric: ClassVar[bool]
+    # Whether such a node's cells are like every other's.
+    uniform: ClassVar[bool] = False
+    # Whether it has `along`, so that any matrix has narrow rows, or one near to it has.
+    slanted: ClassVar[bool] = False
     # The spacings along the axes, up to a common factor.
     steps: Floats
 
@@ -66,19 +70,25 @@ class Layout(ABC):
     def _arranged(self, members: Ints | None) -> tuple[Ints, Floats]:
         """`order`, and the points in that order, moved near the origin."""
 
-    @abstractmethod
     def find(self, nodes: Ints) -> Ints:
         """The layout's numbers for some of the cloud's."""
+        place = np.full(len(self.cloud), -1, np.intc)
+        place[self.order] = np.arange(len(self.order))
+        return place[nodes]
 
     @cached_property
-    @abstractmethod
     def keys(self) -> Ints:
         """Numbers whose leading bits name ever smaller boxes of nodes."""
+        return np.arange(len(self.order), dtype=np.int64)
 
     @cached_property
     @abstractmethod
     def spacing(self) -> Floats:
         """At each row, the side of the volume that an interior node has to itself."""
+
+    def local_steps(self, nodes: Ints) -> Floats:
+        """`steps`, for each node or for all."""
+        return self.steps[None]
 
     @property
     def cubic(self) -> bool:
@@ -136,6 +146,10 @@ class Layout(ABC):
         An `isotropic` operator also needs the nearest by plain distance.
         """
 
+    def along(self, nodes: Ints, matrices: Floats, count: int) -> tuple[Ints, Ints] | None:
+        """In place of `near`, if the layout can tell which nodes some matrices will need."""
+        return None
+
     def prepare_near(self) -> None:
         """Build what `near` needs, before threads call it."""
         _ = self.aspect
@@ -192,6 +206,15 @@ class Layout(ABC):
         low, high = extent(self.points)
         return float((high - low).max())
 
+    @property
+    def given(self) -> Cloud:
+        """The user's cloud. `cloud` may have pinned groups, or copies round a period."""
+        return self.cloud._given or self.cloud
+
+    @property
+    def given_order(self) -> Ints:
+        return self.order if self.cloud._home is None else self.cloud._home[self.order]
+
     def names(self, nodes: Ints) -> Ints:
         return self.cloud._names(self.order[nodes])
 
@@ -214,7 +237,9 @@ class Layout(ABC):
         return self.fill_seams(full)
 
     def fill_seams(self, full: np.ndarray) -> np.ndarray:
-        """Give each copy of a node on a seam its twin's value."""
+        """Give each copy of a node on a seam its twin's value, and drop periodic copies."""
+        if self.cloud._home is not None:
+            return full[self.cloud._originals]
         if self.cloud._twin is not None:
             joined = self.cloud._twin >= 0
             full[joined] = full[self.cloud._twin[joined]]

@@ -13,7 +13,7 @@ from .._checks import finite_array, one_of, require
 from .._rows import Rows
 from .._types import Data, Floats, Ints, Mask
 from .._vectors import unit
-from ..geometry.data import depends_on_time, sample
+from ..geometry.data import depends_on_time, on_line, sample
 from ..schemes.scheme import Scheme
 from .terms import Term
 
@@ -26,8 +26,8 @@ NOISE = 1e-7
 class Operators(ABC):
     """What `Equation.discretize` is given: data and derivatives at the nodes where it holds.
 
-    Those are the interior nodes and, with the default scheme, the ones with a Neumann or Robin
-    condition.
+    Those are the interior nodes and, with the default scheme, the ones that are `Free` or have a
+    Neumann or Robin condition.
 
     Each derivative of u is a `Term` that rises with the neighbours' values. With ``order=2`` or
     ``4`` the same equation is built a second time from accurate operators. Arrays here have one
@@ -50,12 +50,12 @@ class Operators(ABC):
 
     @property
     def dim(self) -> int:
-        """2 or 3."""
+        """1, 2 or 3."""
         return self._layout.dim
 
     @property
     def points(self) -> Floats:
-        """The nodes' coordinates. Those on the boundary are moved inside by a hair."""
+        """The nodes' coordinates. Those with a Neumann or Robin condition are a hair inside."""
         return self._layout.cloud.points[self._nodes]
 
     def sample(
@@ -99,9 +99,9 @@ class Operators(ABC):
     def eigenvalues(self, u: Floats) -> tuple[Term, Term]:
         """The least and the greatest eigenvalue of the Hessian."""
 
-    @abstractmethod
     def gradient_norm(self, u: Floats, sign: int) -> Term:
         """``sign * |∇u|``, upwinded for that sign: the greatest or the least of the D_w u."""
+        return self._norm(u, one_of(sign, "sign", (1, -1)), None)
 
     @abstractmethod
     def infinity_laplacian(self, u: Floats) -> Term:
@@ -126,6 +126,10 @@ class Operators(ABC):
         return self._extremal(np.minimum(least, most), most, sign)
 
     @abstractmethod
+    def _norm(self, u: Floats, sign: int, roots: Floats | None) -> Term:
+        """With `roots`, over the w of length |root w| = 1. Their determinants are positive."""
+
+    @abstractmethod
     def _second(self, w: Floats) -> Operator: ...
 
     @abstractmethod
@@ -147,10 +151,14 @@ class Operators(ABC):
         return derivatives
 
     def _array(self, value: ArrayLike, name: str, shape: tuple[int, ...]) -> Floats:
-        array = finite_array(value, name)
+        array = on_line(finite_array(value, name), self.dim, shape)
         if array.shape not in (shape, (1, *shape), (len(self._nodes), *shape)):
             raise ValueError(f"{name} has shape {array.shape}; pass it through `sample` first")
         return array.reshape(-1, *shape)
+
+    def _patched(self, values: Floats, sound: Mask) -> Floats:
+        """Values with others in place of those on the boundary that are not sound."""
+        return values
 
     def _non_negative(self, value: ArrayLike, name: str) -> Floats:
         array = self._array(value, name, ())

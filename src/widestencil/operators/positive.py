@@ -1,18 +1,18 @@
 """Operators from positive rows, with barycentric ones for what is degenerate."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import reduce
 from operator import add
 
 import numpy as np
 
-from .._checks import one_of
 from .._families import Controls
 from .._locks import cached_property
-from .._rows import Rows, Scale
-from .._types import Floats, Mask
+from .._rings import Rings
+from .._rows import Rows, Scale, stack_rows
+from .._types import Floats, Ints, Mask
 from .._vectors import lengths, unit
+from ..neighbours.fans import fans
 from ..rows.cloud_families import SHELLS
 from ..rows.directions import half_circle, icosahedral
 from ..rows.fluxes import Fluxes
@@ -20,11 +20,12 @@ from ..rows.positive import PositiveRows, upwind_rows
 from ..rows.sources import row_scales
 from ..schemes.barycentric import NEGLIGIBLE
 from ..schemes.positive import Positive
-from .boundary_rows import WithBoundaryRows
-from .operators import Operator
+from .free_rows import WithFreeRows
+from .operators import NOISE, Operator
 from .optimum import Active, Optimum
+from .policy import maximiser
 from .ring_rows import RingRows
-from .terms import Term
+from .terms import Term, best
 
 # Of a matrix with no positive row, the part whose eigenvalues are within this ratio tries again.
 ROUND = 10
@@ -39,7 +40,7 @@ HANDICAP = 2.0
 SLOPES = 8
 
 
-class PositiveOperators(WithBoundaryRows):
+class PositiveOperators(WithFreeRows):
     _scheme: Positive
 
     def __init__(
@@ -87,13 +88,15 @@ class PositiveOperators(WithBoundaryRows):
     def _second(self, w: Floats) -> Operator:
         return self._linear(w[:, :, None] * w[:, None], np.zeros((1, self.dim)))
 
-    def _linear(self, diffusion: Floats, drift: Floats) -> Operator:
-        self._require_elliptic(diffusion)
+    def _linear_rows(self, diffusion: Floats, drift: Floats) -> Operator:
         operators, diffuses = [], np.asarray(diffusion.any(axis=(1, 2)))
         if diffuses.any():
             found = self._scheme.linear(self._fluxes, self._rows, diffusion, drift)
             self._diffuses |= found.done
             self._narrow |= bool(found.done.any())
+            if found.changed is not None and found.changed.any() and not drift.any():
+                definite = self._layout.anisotropy(self._rows, diffusion) < DEFINITE
+                self._short |= found.changed & definite
             operators = [
                 self._with_flux(found),
                 *self._degenerate(diffusion, diffuses & ~found.done),
@@ -204,6 +207,9 @@ class PositiveOperators(WithBoundaryRows):
         return self._sum(operators)
 
     def _extremal(self, low: Floats, high: Floats, sign: int) -> Operator:
+        return self._diffusing(self._between(low, high, sign), high > NOISE * high.max())
+
+    def _between(self, low: Floats, high: Floats, sign: int) -> Operator:
         low, high = np.broadcast_arrays(low, high)
         if (low == high).all():
             return self.linear(low[:, None, None] * np.eye(self.dim))
@@ -213,7 +219,7 @@ class PositiveOperators(WithBoundaryRows):
 
             def operator(u: Floats) -> Term:
                 round_ = laplacian(u)
-                return _best(sign, pair(u), round_ * low, round_ * high)
+                return best(sign, pair(u), round_ * low, round_ * high)
 
             return operator
         optimum, reached = self._within_ratio(low, high)
@@ -235,14 +241,14 @@ class PositiveOperators(WithBoundaryRows):
         if self._layout.resolves_degenerate_determinants or not self._inside.any():
             return lambda u: optimum(u, -1)
         # A lattice's own vectors serve cells of any shape.
-        self._short |= self._inside & (not self._layout.symmetric)
+        self._short |= self._inside & (not self._layout.uniform)
         rings, margin = self._everywhere, min(0.5, 2 * scheme.band.radius / scheme.width)
         less = np.where(optimum.covered, (1 - margin) * self._least_nearby(f), f)
         wide, missing = (
             rings.ops._monge_ampere(rings.take(less)),
             np.where(optimum.covered, 0, np.inf),
         )
-        return lambda u: _best(-1, optimum(u, -1) + missing, rings.lift(wide(u), np.inf))
+        return lambda u: best(-1, optimum(u, -1) + missing, rings.lift(wide(u), np.inf))
 
     def _least_nearby(self, f: Floats) -> Floats:
         """A wide row would spread a point mass over its whole ring."""
@@ -282,24 +288,52 @@ class PositiveOperators(WithBoundaryRows):
         most *= np.where(most.value > 0, 1 / HANDICAP, HANDICAP)
         if (missing := self._inside & ~nearest.covered).any():  # beside a slanted, pinned wall
             least, most = least + np.where(missing, np.inf, 0), most - np.where(missing, np.inf, 0)
-        return _best(-1, low, least), _best(1, high, most)
+        return best(-1, low, least), best(1, high, most)
 
     @cached_property
-    def _boundary_slopes(self) -> list[Operator]:
-        """D_w at the boundary rows, for fixed directions."""
+    def _boundary_slopes(self) -> list[tuple[Floats, Operator]]:
+        """D_w at the Neumann and Robin rows, for fixed directions."""
         half = half_circle(SLOPES) if self.dim == 2 else icosahedral()
-        edge = ~self._inside[:, None]
-        return [self._sum(self._upwind(edge * w)) for w in (*half, *-half)]
+        walls = ~(self._inside | self._free)[:, None]
+        return [(w, self._sum(self._upwind(walls * w))) for w in (*half, *-half)]
 
-    def gradient_norm(self, u: Floats, sign: int) -> Term:
-        one_of(sign, "sign", (1, -1))
-        term = self._zero(u)
+    @cached_property
+    def _fans(self) -> tuple[Ints, Rings]:
+        """The free rows that have a ring, and those rings."""
+        rows = np.flatnonzero(self._free)
+        rings = fans(self._layout, self._rows[rows])
+        self._lacking[rows[rings.count == 0]] = True
+        return rows[rings.count > 0], rings.at(np.flatnonzero(rings.count))
+
+    def _free_slope(self, u: Floats, sign: int, roots: Floats | None) -> Term:
+        """The same as inside, over the directions that do not leave."""
+        (at, rings), size = self._fans, len(u)
+        roots = roots if roots is None or len(roots) == 1 else roots[at]
+        ghost = 1e9 * abs(u).max() + 1e-200
+        turned = np.append(-sign * u, np.full(len(rings.points) - size, ghost))
+        found = self._scheme.shaped.least_slope(rings, turned, turned, roots).rows
+        columns = np.where(found.columns < size, found.columns, rings.nodes[:, None])
+        rows = stack_rows(len(self._rows), self._rows, [(at, Rows(columns, found.weights))])
+        return self._fixed(maximiser(rows) if sign > 0 else rows)(u)
+
+    def _norm(self, u: Floats, sign: int, roots: Floats | None) -> Term:
+        self._scheme.check(u)
+        term, walls = self._zero(u), ~(self._inside | self._free)
         if self._inside.any():
-            term = self._everywhere.lift(self._everywhere.ops.gradient_norm(u, sign))
-        if self._diffuses[self._edge].any():
-            return term + _best(sign, *(slope(u) for slope in self._boundary_slopes))
-        self._lacking[self._edge] = True
-        return term
+            rings = self._everywhere
+            term = rings.lift(
+                rings.ops._norm(u, sign, None if roots is None else rings.take(roots))
+            )
+        if self._free.any():
+            term += self._free_slope(u, sign, roots)
+        if not self._diffuses[walls].any():
+            self._lacking |= walls
+            return term
+        slopes = (
+            slope(u) if roots is None else slope(u) / lengths(roots @ w)
+            for w, slope in self._boundary_slopes
+        )
+        return term + best(sign, *slopes)
 
     @cached_property
     def _round_rings(self) -> RingRows:
@@ -314,8 +348,3 @@ class PositiveOperators(WithBoundaryRows):
         if not self._inside.any():
             return self._zero(u)
         return self._round_rings.lift(self._round_rings.ops.infinity_laplacian(u))
-
-
-def _best(sign: int, first: Term, *others: Term) -> Term:
-    """The greatest or the least, as one operator: it is no choice of the user's."""
-    return replace(first.maximum(*others) if sign > 0 else first.minimum(*others), _choices=())

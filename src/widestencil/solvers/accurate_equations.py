@@ -22,6 +22,8 @@ class AccurateEquations:
         self.system, self.ops, self.interior, layout = system, ops, interior, system.layout
         self.at_boundary = layout.accurate_weights(system.flux, ops._order, gradient_of(layout.dim))
         self.usable = self.spread(ops._weights.usable, self.at_boundary.usable)
+        # With no condition to be accurate in, a free node keeps its monotone row.
+        self.usable[system.unknown[system.unbound]] = False
         if not layout.symmetric:
             self.usable &= ~self.reach(self.spread(np.zeros(len(layout.nodes), bool), self._thin()))
 
@@ -59,6 +61,8 @@ class AccurateEquations:
     def degenerate(self, u: Floats) -> Mask:
         """Where the equation has diffusion along one direction only."""
         layout, rows = self.system.layout, self.ops._weights.rows
+        if layout.dim == 1:
+            return np.zeros(len(self.usable), bool)
         entry = {id(rows[d]): d for d in hessian_of(layout.dim)}
         diffusion = np.zeros((len(layout.nodes), layout.dim, layout.dim))
         for scale, part in self.interior(u)._parts:

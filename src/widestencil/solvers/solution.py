@@ -17,7 +17,7 @@ from .._types import Data, Floats, Ints
 from ..formats.mesh import Array
 from ..geometry.cloud import Cloud
 from ..geometry.export import as_fields, save, save_steps
-from ..geometry.tiling import simplices
+from ..geometry.tiling import tiling, triangles
 from ..neighbours.layout import Layout
 from ..rows.interpolation import gradient, interpolate
 
@@ -50,7 +50,8 @@ class Solution:
         Where u is fixed only up to a constant, it has mean zero and solves F[u] = constant.
     choices
         The active branch of each nested `Max`, `Min` or `Obstacle`, outermost first, with shape
-        ``(N, depth)``. It is −1 on the boundary and where the active branch nests no deeper.
+        ``(N, depth)``. It is −1 where there is a boundary condition, and where the active branch
+        nests no deeper.
     time
         The time, for a solution from `evolve`.
     """
@@ -67,6 +68,7 @@ class Solution:
     constant: float = 0.0
     time: float | None = None
     wide_fraction: float = 0.0
+    _control: Floats | None = None
 
     @property
     def narrow_fraction(self) -> float:
@@ -76,7 +78,7 @@ class Solution:
     @property
     def cloud(self) -> Cloud:
         """The nodes."""
-        return self._layout.cloud._unpinned or self._layout.cloud
+        return self._layout.given
 
     @property
     def choice(self) -> Ints:
@@ -85,9 +87,21 @@ class Solution:
             raise AttributeError("this equation has no Max, Min or Obstacle, and so no choice")
         return self.choices[:, 0]
 
+    @property
+    def control(self) -> Floats:
+        """The optimal control of a `Bellman` equation at each node; NaN where it does not hold."""
+        if self._control is None:
+            raise AttributeError("this equation has no Bellman in it; for a Max or Min, see choice")
+        return self._control
+
     def __call__(self, x: ArrayLike) -> Floats:
-        """Interpolate at points of shape ``(..., dim)``. Outside the domain the value is NaN."""
+        """Interpolate at points of shape ``(..., dim)``. Outside the domain the value is NaN.
+
+        On a line, x may be a number or an array of them.
+        """
         points, dim = finite_array(x, "x"), self.cloud.dim
+        if dim == 1 and (points.ndim < 2 or points.shape[-1] > 1):
+            points = points[..., None]
         if points.shape[-1:] != (dim,):
             raise ValueError(f"x must have shape (n, {dim}), not {points.shape}")
         values = interpolate(self._layout, self.u, points.reshape(-1, dim), self._order)
@@ -117,23 +131,27 @@ class Solution:
 
     def _fields(self, more: Mapping[str, Data] | None) -> dict[str, Array]:
         choice = {"choice": self.choice} if self.choices.shape[1] else {}
-        return {"u": self.u, **choice, **as_fields(self.cloud, more)}
+        control = {} if self._control is None else {"control": self._control}
+        return {"u": self.u, **choice, **control, **as_fields(self.cloud, more)}
 
     def plot(
         self, ax: Axes | None = None, *, axis: int = 2, at: float | None = None, **style: Any
     ) -> Axes:
-        """Draw u in colour, with holes left empty. Needs the extra ``plot``.
+        """Draw u in colour, or on a line its graph. Holes are empty. Needs the extra ``plot``.
 
         In 3D it draws the slice where coordinate `axis` equals `at`, by default the middle one.
         `style` goes to Matplotlib.
         """
         from .. import _plot
 
-        if self.cloud.dim == 3:
-            return _plot.plot_slice(self.cloud.points, self, axis, at, ax, style)
-        return _plot.plot_values(
-            self.cloud.points, simplices(self.cloud, self._layout.kernels), self.u, ax, style
-        )
+        cloud = self.cloud
+        if cloud.dim == 3:
+            corners = cloud.points if cloud._periods is None else cloud._periods.bounds.T
+            return _plot.plot_slice(corners, self, axis, at, ax, style)
+        points, blocks, nodes = tiling(cloud, self._layout.kernels)
+        if cloud.dim == 1:
+            return _plot.plot_curve(points[:, 0], blocks[0], self.u[nodes], ax, style)
+        return _plot.plot_values(points, triangles(blocks), self.u[nodes], ax, style)
 
     def plot_history(self, ax: Axes | None = None) -> Axes:
         """Draw the residual against the iteration. Needs the extra ``plot``."""
