@@ -83,6 +83,7 @@ class _Family:
     def __init__(self, equation: Bellman, ops: Operators) -> None:
         self.ops, self.x, self.size = ops, ops.points, len(ops._rows)
         self.x.flags.writeable = False
+        ops._layout.seen = ops._layout.seen or {}
         self.sign = 1 if equation.kind == "max" else -1
         self.functions: dict[str, Callable[..., ArrayLike]] = {}
         self.fixed: dict[str, Floats | None] = {}

@@ -13,6 +13,8 @@ from .radii import ring_size
 
 # An edge within 15 degrees of the radial direction is a spike.
 SPIKE = np.cos(np.radians(15))
+# The searches that are kept, each of one thread's batch of nodes.
+REMEMBERED = 64
 
 
 class Candidates(NamedTuple):
@@ -40,6 +42,16 @@ class Candidates(NamedTuple):
 
     def in_sight(self, layout: Layout) -> "Candidates":
         return self if layout.cloud._region.convex else self.keep(~layout.hidden(*self))
+
+
+def near_in_sight(layout: Layout, nodes: Ints, count: int, isotropic: bool) -> Candidates:
+    seen, key = layout.seen, (nodes.tobytes(), count, isotropic)
+    if seen is not None and (near := seen.get(key)) is not None:
+        return Candidates(*near)
+    found = Candidates(nodes, *layout.near(nodes, count, isotropic)).in_sight(layout)
+    if seen is not None and len(seen) < REMEMBERED:
+        seen[key] = found
+    return found
 
 
 def connect(layout: Layout, band: Band, candidates: Candidates) -> Connected:

@@ -26,7 +26,7 @@ Result = TypeVar("Result")
 
 BALL_VOLUME = {1: 2.0, 2: np.pi, 3: 4 * np.pi / 3}
 # They are built again rather than pickled.
-SEARCH_TREES = ("index", "_whole_index", "neighbours")
+SEARCH_TREES = ("index", "_whole_index", "neighbours", "seen")
 
 
 class Layout(ABC):
@@ -46,6 +46,8 @@ class Layout(ABC):
     slanted: ClassVar[bool] = False
     # The spacings along the axes, up to a common factor.
     steps: Floats
+    # If rows are built again and again, some searches for their neighbours are kept here.
+    seen: dict[Any, tuple[Ints, Ints, Ints]] | None = None
 
     def __init__(
         self,

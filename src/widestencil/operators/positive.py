@@ -149,13 +149,35 @@ class PositiveOperators(WithFreeRows):
                 np.zeros((1, self.dim, self.dim)), rings.take(drift)
             ):
                 operators.append(self._scaled(rings.spread(scale), rings.spread_rows(rows)))
-        edge = self._edge[drifts[self._edge]]
+        edge = self._edge[drifts[self._edge] & ~self._unbound[self._edge]]
+        if (drifts & self._unbound).any():
+            operators.append(self._free_drift(drift))
         if self._fluxes and len(edge):
             given = np.broadcast_to(drift, (len(self._rows), self.dim))[edge]
             found = upwind_rows(self._layout, self._fluxes, self._rows, edge, given)
             self._lacking[edge] |= ~found.done[edge]
             operators.append(self._with_flux(found))
         return operators
+
+    @cached_property
+    def _unbound(self) -> Mask:
+        """The free rows that have no other face."""
+        if not self._fluxes or not self._free.any():
+            return self._free
+        return self._free & ~np.isin(self._rows, self._fluxes.node[~self._fluxes.free])
+
+    def _free_drift(self, drift: Floats) -> Operator:
+        """Upwind rows on the fans. The ghost's share is the outward part, which is dropped."""
+        at, rings = self._fans
+        given = np.broadcast_to(drift, (len(self._rows), self.dim))[at] * self._unbound[at, None]
+        found = self._scheme.shaped.upwind(rings, given)
+        return self._fixed(self._without_ghosts(found))
+
+    def _without_ghosts(self, found: Rows) -> Rows:
+        at, rings = self._fans
+        real = found.columns < len(self._layout.points)
+        rows = Rows(np.where(real, found.columns, rings.nodes[:, None]), found.weights * real)
+        return stack_rows(len(self._rows), self._rows, [(at, rows)])
 
     def _optimum(self, controls: Controls, parameter: Floats) -> Optimum:
         found = self._scheme.families(self._fluxes, self._rows, controls)
@@ -312,8 +334,7 @@ class PositiveOperators(WithFreeRows):
         ghost = 1e9 * abs(u).max() + 1e-200
         turned = np.append(-sign * u, np.full(len(rings.points) - size, ghost))
         found = self._scheme.shaped.least_slope(rings, turned, turned, roots).rows
-        columns = np.where(found.columns < size, found.columns, rings.nodes[:, None])
-        rows = stack_rows(len(self._rows), self._rows, [(at, Rows(columns, found.weights))])
+        rows = self._without_ghosts(found)
         return self._fixed(maximiser(rows) if sign > 0 else rows)(u)
 
     def _norm(self, u: Floats, sign: int, roots: Floats | None) -> Term:

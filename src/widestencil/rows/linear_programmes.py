@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from .._moments import Programmes, monomials
 from .._types import Floats, Ints, Mask
-from ..neighbours.candidates import Candidates
+from ..neighbours.candidates import Candidates, near_in_sight
 from ..neighbours.layout import Layout
 from .fluxes import Columns, Fluxes
 
@@ -87,9 +87,10 @@ class Solved:
     ) -> None:
         layout, nodes = self.layout, self.nodes[rows]
         targets = self.targets if len(self.targets) == 1 else self.targets[rows]
-        found = layout.along(nodes, targets, attempt.neighbours)
-        near = Candidates(nodes, *(found or layout.near(nodes, attempt.neighbours, self.isotropic)))
-        near = near.in_sight(layout)
+        if found := layout.along(nodes, targets, attempt.neighbours):
+            near = Candidates(nodes, *found).in_sight(layout)
+        else:
+            near = near_in_sight(layout, nodes, attempt.neighbours, self.isotropic)
         extra = self._extra_columns(near, attempt, fluxes)
         columns, weights, solved = layout.kernels.positive_weights(
             Programmes(

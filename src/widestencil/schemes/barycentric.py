@@ -137,7 +137,7 @@ class Barycentric(Scheme):
         layout, rows, w = self.layout, self._rows(rings, width), np.ascontiguousarray(w)
         layout.each(
             lambda lo, hi: layout.kernels.directional(rings, w, rows.columns, rows.weights, lo, hi),
-            len(layout.nodes),
+            len(rings.nodes),
             layout.ring_cost(rings) / 2,
         )
         return rows
@@ -163,8 +163,12 @@ class Barycentric(Scheme):
     def _drift(self, drift: Floats, speed: Floats) -> list[tuple[Scale, Rows]]:
         if not speed.any():
             return []
-        w = np.where(drift.any(axis=1, keepdims=True), unit(drift), np.eye(self.layout.dim)[0])
-        return [(speed, self.first(w))]
+        return [(speed, self.first(_headings(drift)))]
+
+    def upwind(self, rings: Rings, drift: Floats) -> Rows:
+        """b·∇u, on other rings than the scheme's own."""
+        rows = self._directional(rings, _headings(drift), self.layout.dim)
+        return Rows(rows.columns, rows.weights * lengths(drift)[:, None])
 
     def extremes(self, u: Floats, centre: Floats) -> tuple[Extreme, Extreme]:
         """The least and the greatest D_ww."""
@@ -277,3 +281,7 @@ class Barycentric(Scheme):
             else:
                 self.cache[kind] = -self.least_slope(getattr(self, kind), zero, one).value
         return self.cache[kind]
+
+
+def _headings(drift: Floats) -> Floats:
+    return np.where(drift.any(axis=1, keepdims=True), unit(drift), np.eye(drift.shape[1])[0])

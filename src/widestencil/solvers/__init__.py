@@ -1,1 +1,1 @@
-"""Newton, Euler and the filter."""
+"""Newton, Euler, the filter, regimes and time steps."""

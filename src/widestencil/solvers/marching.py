@@ -96,7 +96,7 @@ class Adaptive:
             speed = self.stepper.speed(self.u)
             self.guessed = not (self.stepper.posed.steady and speed and np.ptp(self.u))
             first = self.tolerance**0.5 / speed if speed else np.inf
-            self.course = self._begin(min(first, FIRST) if self.guessed else first)
+            self.course = self._begin(max(min(first, FIRST) if self.guessed else first, 1e-200))
         if self.guessed and self.course.first > self.rtol * end:
             course = self._begin(self.rtol * end)
         else:
