@@ -23,6 +23,7 @@ nav:
   - gallery.md
   - geometry.md
   - equations.md
+  - control.md
   - schemes.md
   - accuracy.md
   - method.md

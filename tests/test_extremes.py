@@ -22,7 +22,7 @@ def solved(on, equation=None, boundary=None, **options):
 
 
 def last(cloud, times=1, **options):
-    return list(ws.evolve(ws.Poisson(), cloud, 1, times, 0, **options))[-1]
+    return list(ws.evolve(ws.Poisson(), cloud, 1, times, 0, **{"rtol": 0.1} | options))[-1]
 
 
 def ones(cloud):
@@ -71,8 +71,22 @@ ON_CLOUDS = {
     "times": lambda c, v: last(c, v),
     "start": lambda c, v: last(c, start=-v),
     "max_step": lambda c, v: last(c, max_step=v),
+    "rtol": lambda c, v: last(c, rtol=v, time_order=2),
+    "growth": lambda c, v: list(ws.evolve(ws.Linear(1, c=-v), c, 1, 1, 0, rtol=0.3))[-1],
+    "metric": lambda c, v: solved(c, ws.Eikonal(metric=np.diag([v, *ones(c)[1:]]))),
+    "controls": lambda c, v: solved(c, ws.Bellman(lambda x, a: a, controls=[1, v])),
+    "rates": lambda c, v: solved(c, ws.Regimes([ws.Poisson(1)] * 2, [[0, v], [1, 0]]))[0],
+    "free drift": lambda c, v: solved(c, ws.Linear(b=v * ones(c), c=1, f=1), ws.Free()),
+    "ticks": lambda c, v: solved(ws.Cloud.tensor(*[[-2, -1, 0, v]] * c.dim)),
+    "period": lambda c, v: solved(
+        ws.Cloud.grid([(0, v), *[(0, 1)] * (c.dim - 1)], 4, periodic=True), ws.Linear(1, c=1, f=1)
+    ),
 }
 ALONE = {
+    "line": lambda v: solved(ws.Cloud([-2, -1, 0, v])),
+    "interval": lambda v: solved(
+        ws.Cloud(range(5)), ws.Bellman(1, lambda x, a: a, interval=(0, v))
+    ),
     "polygon": lambda v: solved(ws.Cloud.fill(ws.Polygon([(0, 0), (v, 0), (0, v)]), v / 8)),
     "surface": lambda v: solved(ws.Cloud.fill(ws.Surface(v * CORNER[0], CORNER[1]), v / 9)),
     "implicit": lambda v: solved(
