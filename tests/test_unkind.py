@@ -264,3 +264,15 @@ def test_two_bodies_keep_their_own_conditions():
     cloud = ws.Cloud.fill(domain, 0.07).with_groups({"left": lambda x: x[:, 0] < 1.01})
     found = ws.solve(ws.Pucci(2), cloud, {"left": ws.Robin(1, 1, 3), "untagged": ws.Robin(2, 1, 2)})
     np.testing.assert_allclose(found.u, np.where(cloud.points[:, 0] < 1.01, 3, 1), atol=1e-6)
+
+
+@pytest.mark.parametrize("length", [10, 1000])
+@pytest.mark.parametrize("kind", ["grid", "tensor", "mesh"])
+def test_one_flux_all_round_a_stretched_box_leaves_the_answer_of_a_line(kind, length):
+    ticks = np.linspace(0, 1, 11) ** (1.5 if kind == "tensor" else 1)
+    cloud = ws.Cloud.tensor(ticks, length * ticks)
+    if kind == "mesh":
+        cloud = ws.Cloud(cloud.points, cells=cloud._lattice.boxes())
+    equation = ws.Linear(A=1, c=1, f=lambda x: 10 * np.cos(np.pi * x[:, 0]))
+    found, line = (ws.solve(equation, on, ws.Neumann(0)) for on in (cloud, ws.Cloud.tensor(ticks)))
+    assert abs(found.u - line(cloud.points[:, 0])).max() < 1e-3

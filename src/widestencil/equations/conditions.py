@@ -24,6 +24,8 @@ CANCELLED = 1e-6
 STAIRS = 0.1
 # A node of a box lies on each side that its normal has this much of.
 SIDE = 0.1
+# A grid's cells are round if their sides are within this ratio.
+ROUND = 1.5
 
 
 class Robin:
@@ -219,7 +221,31 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         total_a / size,
         outward / size[:, None],
         total_g / size,
-        faces,
+        _by_side(cloud, faces),
+    )
+
+
+def _by_side(cloud: Cloud, faces: Faces) -> Faces:
+    """Where one condition covers a corner of a stretched grid, each side has its next node's data.
+
+    On round cells the programme finds those fluxes itself, and keeps exact on quadratics.
+    """
+    lattice, sides = cloud._lattice, abs(faces.normal) > SIDE
+    split = np.asarray(sides.sum(axis=1) > 1)
+    if lattice is None or len(lattice.extra) or cloud._owned is not None or not split.any():
+        return faces
+    if lattice.ticks is None and lattice.step.max() < ROUND * lattice.step.min():
+        return faces
+    row, axis = np.nonzero(sides & split[:, None])
+    outward = np.sign(faces.normal[row]) * sides[row]
+    normal = outward * np.eye(cloud.dim)[axis]
+    plain = np.full(len(cloud), -1)
+    plain[faces.node[~split]] = np.flatnonzero(~split)
+    beside = plain[faces.node[row] + ((normal - outward) @ lattice.strides).astype(int)]
+    split[row[beside < 0]] = False
+    own = Faces(faces.node[row], normal, faces.a[beside], faces.free[row], faces.g[beside])
+    return Faces._make(
+        np.concatenate([old[~split], new[split[row]]]) for old, new in zip(faces, own)
     )
 
 

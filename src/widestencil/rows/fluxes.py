@@ -128,6 +128,8 @@ class Fluxes:
         own_row, lends = place[self.node[own]], plain[near.found] >= 0
         lent_row = near.rows()[lends]
         ambiguous = (plain[nodes] < 0) & (np.bincount(own_row, minlength=len(nodes)) == 1)
-        price = np.select([self.free[own], ambiguous[own_row]], [TURNING, AMBIGUOUS], OWN)
+        # A short arm needs much flux. Across thin cells that must not make a long one cheaper.
+        cheap = OWN / self.layout.aspect[self.node[own]] ** 2
+        price = np.select([self.free[own], ambiguous[own_row]], [TURNING, AMBIGUOUS], cheap)
         price = np.append(price, np.full(len(lent_row), LENT))
         return np.append(own_row, lent_row), np.append(own, plain[near.found[lends]]), price

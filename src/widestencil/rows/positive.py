@@ -21,7 +21,7 @@ RATIOS = {2: (np.inf, 1e4, 1e3, 40), 3: (np.inf, 1e3, 150, 10)}
 # The price of a third moment. Without one, a lattice of triangles gets rows of three neighbours,
 # which are only first-order.
 CUBIC = 5.0
-# The price of changing A, where an uneven grid has no row for it.
+# The price of changing A, where there is no row for it.
 CHANGE = 300.0
 
 
@@ -55,12 +55,20 @@ def positive_rows(
             centred[at[rows]] = found.solved[rows, 0]
             drifting = _some(vectors, rows).any(axis=1)
             found.attempt(rows[drifting & ~found.solved[rows, 0]], Attempt(count))
+        if fluxes and len(rows := found.pending()):
+            # Diffusion along a free wall has an exact row only if the wall is straight to the bit.
+            rows = rows[np.isin(found.nodes[rows], fluxes.node[fluxes.free])]
+            nearly = Attempt(NEIGHBOURS[layout.dim][0], _any_change(layout.dim, CHANGE))
+            found.attempt(rows, nearly, _some(vectors, rows))
+            centred[at[rows]] = found.solved[rows, 0]
         return found
 
     def solve_slanted(at: Ints) -> Solved:
         """Where A has no row, the nearest matrix that has one. It nears A as the reach grows."""
         matrices, vectors = _some(diffusion, at), _some(drift, at)
-        found = Solved(layout, fluxes, nodes[at], matrices[:, None], CUBIC)
+        # A diagonal A should have the same three-point rows on the boundary as inside.
+        cubic = CUBIC * (matrices * (1 - np.eye(layout.dim))).any()
+        found = Solved(layout, fluxes, nodes[at], matrices[:, None], cubic)
         first = NEIGHBOURS[layout.dim][0]
         widest = max(3 * first, int(2 * np.sqrt(len(layout.points))))
         change = _any_change(layout.dim, CHANGE)
