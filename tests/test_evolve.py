@@ -149,3 +149,33 @@ def test_a_blow_up_is_reported():
 
     with pytest.raises(ws.ConvergenceError):
         list(ws.evolve(Explosive(), RING, 1, 2, time_order=2, rtol=0.01))
+
+
+def test_pulses_that_recur_are_not_stepped_over():
+    monthly = ws.Poisson(lambda x, t: -12.0 * (t % 1 < 1 / 12))
+    (found,) = ws.evolve(monthly, RING, 0, 6, rtol=1e-2)
+    assert found.u == pytest.approx(6, rel=1e-2)
+
+
+def test_a_pulse_that_an_output_has_seen_is_not_lost():
+    once = ws.Poisson(lambda x, t: -1.0 * (9 < t < 9.1))
+    found = [s.u[0] for s in ws.evolve(once, RING, 0, [9.05, 10], rtol=1e-2)]
+    assert found == pytest.approx([0.05, 0.1], rel=1e-2)
+
+
+def test_a_source_that_rises_through_many_powers_takes_few_steps():
+    calls = []
+
+    def f(x, t):
+        calls.append(t)
+        return -np.exp(-100 * (t - 1) ** 2)
+
+    (found,) = ws.evolve(ws.Poisson(f), RING, 0, 2, rtol=1e-2)
+    assert found.u == pytest.approx(np.sqrt(np.pi) / 10, rel=2e-2) and len(set(calls)) < 1500
+
+
+def test_each_regime_has_its_own_range():
+    regimes, line = ws.Regimes([ws.Poisson()] * 2, np.zeros((2, 2))), ws.Cloud.grid([0, 1], 21)
+    start, rate = mode(line)
+    ((small, _),) = ws.evolve(regimes, line, [start, 1e4], 0.1, [0, 1e4], time_order=2)
+    np.testing.assert_allclose(small.u, np.exp(-0.1 * rate) * start, atol=1e-3)

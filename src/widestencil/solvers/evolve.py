@@ -107,9 +107,11 @@ def evolve(
         Increasing, and not before `start`.
     rtol
         The steps are chosen to keep the error in time near this share of u's range, whichever
-        `times` are asked for. Euler's number about 1 / rtol, and the others far fewer.
+        `times` are asked for. Euler's number about 1 / rtol, and the others far fewer. Data are
+        sampled every 5% of the time that has passed, or oftener once they have jumped.
     max_step
-        Take even steps no longer than this instead, with no estimate of their error.
+        Take even steps no longer than this instead, with no estimate of their error. Use it if the
+        data have pulses that the other steps might miss.
     time_order
         1 or 2, to choose the steps apart from `order`. Second-order steps on the monotone scheme
         are often the quickest way to an accuracy.

@@ -1,12 +1,14 @@
 """The lengths of the time steps."""
 
 import logging
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._progress import report
 from .._types import Floats
+from ..operators.terms import Term
 from .problem import Settled
 from .solution import ConvergenceError
 from .steps import Past, Step, Stepper
@@ -25,6 +27,9 @@ REJECTED = 2.0
 REMEMBERED = 0.1
 # Data that depend on time are sampled at least this often, as a share of the time that has passed.
 WATCH = 0.05
+# If u's range still grows after so many steps, so many rough ones tell what it will be. Errors are
+# then measured against this share of that, at least.
+PATIENCE, PILOT, NEGLIGIBLE = 100, 40, 0.1
 # The first step, where nothing at the start tells the time scale.
 FIRST = 1e-6
 # A jump in the data is passed by a step of this share of the first. So many such steps running, or
@@ -53,14 +58,14 @@ class Even:
 
     def to(self, end: float) -> Settled:
         begin = self.past.times[-1]
-        count = max(1, int(np.ceil((end - begin) / self.longest - 1e-9)))
-        for k in range(1, count + 1):
-            goal = end if k == count else begin + (end - begin) * k / count
+        steps = max(1, int(np.ceil((end - begin) / self.longest - 1e-9)))
+        for k in range(1, steps + 1):
+            goal = end if k == steps else begin + (end - begin) * k / steps
             while (now := self.past.times[-1]) < goal:
                 longest = (
                     RAMP_GROWTH * self.last
                     if len(self.past.times) > 1
-                    else RAMP * (end - begin) / count
+                    else RAMP * (end - begin) / steps
                 )
                 ramped = self.stepper.order == 2 and 1.001 * longest < goal - now
                 time = now + min(longest, (goal - now) / 2) if ramped else goal
@@ -74,9 +79,19 @@ class Course(NamedTuple):
     past: Past
     first: float  # the length of the first steps, which have no estimate
     length: float  # of the next
-    low: float  # the least and the greatest value so far
-    high: float
+    low: Floats  # for each regime, the least and the greatest value so far
+    high: Floats
     forced: int = 0
+    # The shortest time between two jumps in the data; that of the last; and whether the steps have
+    # grown long again since.
+    gap: float = np.inf
+    jump: float = -np.inf
+    calm: bool = False
+
+    def next_time(self, end: float) -> float:
+        """A step is stretched a little rather than leave a sliver."""
+        now = self.past.times[-1]
+        return end if now + 1.005 * self.length >= end else now + self.length
 
 
 class Adaptive:
@@ -87,31 +102,56 @@ class Adaptive:
         self.tolerance = local_tolerance(rtol, stepper.order == 2)
         self.course: Course | None = None
         self.guessed = False
+        self.negligible: Floats | float = 0.0  # a range of u that the next output will dwarf
 
     def _begin(self, first: float) -> Course:
-        return Course(Past((0.0,), (self.u,)), first, first, self.u.min(), self.u.max())
+        u = self.stepper.by_regime(self.u)
+        return Course(Past((0.0,), (self.u,)), first, first, u.min(axis=1), u.max(axis=1))
 
     def to(self, end: float) -> Settled:
+        steady, self.negligible = self.stepper.posed.steady, 0.0
         if self.course is None:
             speed = self.stepper.speed(self.u)
-            self.guessed = not (self.stepper.posed.steady and speed and np.ptp(self.u))
+            self.guessed = not (steady and speed and np.ptp(self.u))
             first = self.tolerance**0.5 / speed if speed else np.inf
             self.course = self._begin(max(min(first, FIRST) if self.guessed else first, 1e-200))
-        if self.guessed and self.course.first > self.rtol * end:
-            course = self._begin(self.rtol * end)
-        else:
-            while self.course.past.times[-1] + self.course.length < end:
-                self.course = self._advance(self.course, np.inf)[0]
-            course = self.course
-        while True:
+        apart = self.guessed and self.course.first > self.rtol * end
+        course = self._begin(self.rtol * end) if apart else self.course
+        branched, span = apart, course.high - course.low
+        for tried in count(1):
+            branched |= course.next_time(end) == end
             course, step = self._advance(course, end)
+            # A branch that meets a sudden change in the data has seen what the course might miss.
+            rejoined = not (steady or apart or step)
+            if not branched or rejoined:
+                self.course, branched = course, False
             if step and course.past.times[-1] == end:
-                return step.settled
+                break
+            if tried % PATIENCE == 0 and step and not steady and not np.any(self.negligible):
+                if (course.high - course.low > 1.1 * span).any() and not _grows(step):
+                    self.negligible = NEGLIGIBLE * self._foreseen(course, end)
+                span = course.high - course.low
+        assert step
+        return step.settled
+
+    def _foreseen(self, course: Course, end: float) -> Floats | float:
+        """Roughly, the range that u will have. Forced from rest, it may grow by many powers."""
+        past, low, high = course.past, course.low, course.high
+        for time in np.linspace(past.times[-1], end, PILOT + 1)[1:].tolist():
+            try:
+                step = self.stepper.step(Past(past.times[-1:], past.values[-1:]), time)
+            except (ConvergenceError, LongStepError):
+                return 0.0
+            if _grows(step):
+                return 0.0
+            past, u = step.past, self.stepper.by_regime(step.settled.state.u)
+            low, high = np.minimum(low, u.min(axis=1)), np.maximum(high, u.max(axis=1))
+        return REMEMBERED * (high - low)
 
     def _advance(self, course: Course, end: float) -> tuple[Course, Step | None]:
         """Try one step. If it is rejected, the course has only a shorter one to try."""
         stepper, now = self.stepper, course.past.times[-1]
-        time = min(now + course.length, end)
+        time = course.next_time(end)
         length = time - now
         # From rest, the first steps cannot be accurate beside a u that is all but zero.
         early = self.guessed and self.rtol * now < course.first
@@ -125,29 +165,26 @@ class Adaptive:
                 raise self._blow_up(course.past) from None
             log.info("shortening the step from t = %g: %s", stepper.start + now, error)
             return course._replace(length=SHRINKING * length, forced=course.forced + 1), None
-        u, past, forced = step.settled.state.u, step.past, 0
-        least, most = u.min(), u.max()
-        low, high = min(course.low, least), max(course.high, most)
-        allowed = self.tolerance * max(most - least, REMEMBERED * (high - low))
-        allowed = max(allowed, 30 * ROUNDING * max(most, -least), 1e-300)
-        factor = 1.0
+        u, past, forced, factor = step.settled.state.u, step.past, course.forced, 1.0
+        least, most = stepper.by_regime(u).min(axis=1), stepper.by_regime(u).max(axis=1)
+        low, high = np.minimum(course.low, least), np.maximum(course.high, most)
         if step.error is not None:
-            factor = (allowed / max(step.error, 1e-3 * allowed)) ** (1 / (stepper.order + 1))
-            factor = min(max(factor, SHRINKING), GROWTH)
-            if step.error > REJECTED * allowed:
-                if length > 1.01 * shortest:
-                    return course._replace(length=max(0.9 * factor * length, shortest)), None
-                if not early:  # what came before a jump tells nothing of what follows
-                    past, forced = Past((time,), (u,)), course.forced + 1
-        elif course.forced:
-            forced = course.forced
+            size = np.maximum(np.maximum(most - least, REMEMBERED * (high - low)), self.negligible)
+            # One regime may be at rest while another is not.
+            size = np.maximum(size, self.rtol * size.max())
+            allowed = np.maximum(self.tolerance * size, 30 * ROUNDING * abs(u).max() + 1e-300)
+            excess, forced = float((step.error / allowed).max()), 0
+            factor = min(max(max(excess, 1e-3) ** (-1 / (stepper.order + 1)), SHRINKING), GROWTH)
+            if excess > REJECTED and length > 1.01 * shortest:
+                return course._replace(length=max(0.9 * factor * length, shortest)), None
+            if excess > REJECTED and not early:  # what came before a jump tells nothing
+                past, forced = Past((time,), (u,)), course.forced + 1
         if forced > MOST_FORCED:
             raise self._blow_up(past)
-        following = max(factor * length, shortest)
-        if not stepper.posed.steady:
-            following = min(following, max(WATCH * time, course.first))
         report(f"t = {stepper.start + time:.4g}")
-        return Course(past, course.first, following, low, high, forced), step
+        following = max(factor * length, shortest)
+        course = course._replace(past=past, length=following, low=low, high=high, forced=forced)
+        return course if stepper.posed.steady else _watchful(course), step
 
     def _blow_up(self, past: Past) -> ConvergenceError:
         stepper, u = self.stepper, past.values[-1]
@@ -157,3 +194,21 @@ class Adaptive:
             f"reaches {abs(u).max():.3g} and seems to blow up. That u is this error's .solution",
             last,
         )
+
+
+def _grows(step: Step) -> bool:
+    """Whether F rises with u, so that early errors grow as u does."""
+    system, state = step.settled.monitor.system, step.settled.state
+    decay = system.collect(state.pieces, Term._decays)[state.governed]
+    return bool((decay * (system.step or 0) < 1 - 1e-9).any())
+
+
+def _watchful(course: Course) -> Course:
+    """Keep the next step short enough to see the data change, as suddenly as they have before."""
+    now = course.past.times[-1]
+    longest = max(min(WATCH * now, course.gap / 3), course.first)
+    if course.calm and course.length < longest / 100:
+        course = course._replace(gap=min(course.gap, now - course.jump), jump=now, calm=False)
+    return course._replace(
+        length=min(course.length, longest), calm=course.calm or course.length > longest / 4
+    )

@@ -46,7 +46,7 @@ class Past(NamedTuple):
 class Step(NamedTuple):
     settled: Settled
     past: Past
-    error: float | None  # an estimate, once there is enough of a past
+    error: Floats | None  # for each regime an estimate, once there is enough of a past
 
 
 class Stepper:
@@ -73,8 +73,10 @@ class Stepper:
 
     def shown(self, u: Floats) -> list[Solution]:
         """Values that were not solved for, as solutions."""
-        parts = u.reshape(len(self.posed.equations), -1)
-        return [make_solution(self.posed.scheme.layout, part, None) for part in parts]
+        return [make_solution(self.posed.scheme.layout, part, None) for part in self.by_regime(u)]
+
+    def by_regime(self, u: Floats) -> Floats:
+        return u.reshape(len(self.posed.equations), -1)
 
     def speed(self, u: Floats) -> float:
         """The fastest rate of change at the start: of the stiffest mode, or of u itself."""
@@ -114,6 +116,7 @@ class Stepper:
         self._fastest = max(0.0, state.diagonal[state.governed].max(initial=0) - 1 / length)
         if len(times) > self.order:
             # The step and the extrapolation err by multiples of the same derivative.
-            miss = abs(state.u - guess)[system.free][state.governed].max(initial=0)
-            error = float(miss * length / (time - times[0]))
+            miss, nodes = np.zeros(len(guess)), system.free[state.governed]
+            miss[nodes] = abs(state.u - guess)[nodes]
+            error = self.by_regime(miss).max(axis=1) * length / (time - times[0])
         return Step(settled, past.then(time, state.u, self.order + 1), error)
