@@ -222,6 +222,8 @@ def test_an_obstacle_binds_the_coupled_equation():
         (lambda: ws.Regimes([ws.Poisson()] * 2, [[0, -1], [1, 0]]), r"rates.0..1. is negative"),
         (lambda: ws.Regimes([ws.Poisson()] * 2, [[0.9, 0.1], [0.1, 0.9]]), "not probabilities"),
         (lambda: ws.Regimes([ws.Poisson()] * 2, [1, 1]), "2 by 2"),
+        (lambda: ws.Bellman(lambda x, t: t, controls=[1]), "is the control"),
+        (lambda: ws.Bellman(1, f=lambda x, a: a * np.inf, controls=[1]), "forbids every"),
         (lambda: ws.Bellman(1), "either controls"),
         (lambda: ws.Bellman(1, controls=[]), "controls must have shape"),
         (lambda: ws.Bellman(1, interval=(1, 0)), "interval is empty"),
@@ -234,3 +236,17 @@ def test_an_obstacle_binds_the_coupled_equation():
 def test_bad_problems_are_refused(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         ws.solve(make(), grid(5), 0)
+
+
+def test_a_limit_binds_though_every_sample_of_the_interval_breaks_it():
+    saver = household(0.1)
+    saver.interval = (0, 5)
+    solution = ws.solve(saver, ws.Cloud.grid([0, 1], 11), ws.Free())
+    assert solution.control[0] == pytest.approx(0.1, abs=1e-5)
+
+
+@pytest.mark.parametrize("interval", [(0, 1), (-0.3, 1)])
+def test_the_one_control_that_does_not_diffuse_out_is_found(interval):
+    equation = ws.Bellman(lambda x, a: a**2, c=1, f=lambda x: -(x**2), interval=interval)
+    solution = ws.solve(equation, ws.Cloud.grid([-1, 1], 11), ws.Free())
+    np.testing.assert_allclose(solution.u[[0, -1]], 1, atol=1e-4)

@@ -170,3 +170,29 @@ def test_a_varying_metric_converges_in_both_backends():
 def test_a_singular_metric_is_refused():
     with pytest.raises(ValueError, match="metric is not positive definite"):
         ws.solve(ws.Eikonal(metric=np.ones((2, 2))), grid(5), 0)
+
+
+def test_diffusion_may_run_along_a_slanted_wall():
+    """Wright and Fisher's process on its triangle."""
+
+    def A(x):
+        return x[:, :, None] * (np.eye(2) - x[:, None])
+
+    triangle = ws.Cloud.fill(ws.Polygon([(0, 0), (1, 0), (0, 1)]), 0.1)
+    solution = ws.solve(ws.Linear(A, c=1, f=lambda x: -3 * x.prod(axis=1)), triangle, ws.Free())
+    assert miss(solution, lambda x: x.prod(axis=1)) < 1e-6
+
+
+def test_a_forgotten_target_is_named():
+    with pytest.raises(ValueError, match=r"nothing fixes u.*target"):
+        ws.solve(ws.Eikonal(), grid(7), ws.Free())
+
+
+def test_a_function_of_an_outward_difference_is_refused():
+    class Summed(ws.Equation):
+        def discretize(self, ops):
+            up, down = ops.first(1), ops.first(-1)
+            return lambda u: up(u).apply(np.exp, np.exp) + down(u) - ops.value(u)
+
+    with pytest.raises(ValueError, match=r"node 4.*not by a sum"):
+        ws.solve(Summed(), ws.Cloud.grid([0, 1], 5), ws.Free())

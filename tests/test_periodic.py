@@ -197,3 +197,22 @@ def test_plots_and_files_close_the_period(tmp_path, kind, dim):
 def test_bad_periods_are_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("c", [0, 1e-6])
+def test_a_drift_round_a_ring_averages_over_its_time(c):
+    def speed(x):
+        return 2 + np.cos(TAU * x)
+
+    equation = ws.Linear(b=speed, c=c, f=lambda x: -speed(x))
+    solution = ws.solve(equation, cell("grid", 32, 1), ergodic=not c)
+    assert solution.constant + c * solution.u[0] == pytest.approx(np.sqrt(3), rel=1e-5)
+
+
+def test_a_row_that_ignores_u_may_fix_the_constant():
+    class Mechanical(ws.Equation):
+        def discretize(self, ops):
+            potential = ops.sample(lambda x: np.cos(TAU * x), "V")
+            return lambda u: potential - ops.gradient_norm(u, -1).minimum(0) ** 2
+
+    assert ws.solve(Mechanical(), cell("grid", 32, 1), ergodic=True).constant == pytest.approx(-1)

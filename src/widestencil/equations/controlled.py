@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from inspect import signature
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import finite_array, one_of, real_array
-from .._types import Data, Floats, Ints, Mask
+from .._types import Data, Floats, Mask
 from ..geometry.data import arguments, on_line, usable
 from ..operators.operators import Operator, Operators
 from ..operators.policy import maximiser
-from ..operators.terms import DIFFUSES, Term, contest, switch
+from ..operators.terms import FORBIDDEN, Term, contest, switch
 from .coefficients import decay, matrix_field, symmetric, without_noise
 from .equation import Equation
 
@@ -56,6 +57,11 @@ class Bellman(Equation):
         kind: str = "max",
     ) -> None:
         self.A, self.b, self.c, self.f = A, b, c, f
+        for name, data in zip("Abcf", (A, b, c, f)):
+            if arguments(data) == 2 and list(signature(data).parameters)[1] in ("t", "time"):  # type: ignore[arg-type]
+                raise TypeError(
+                    f"the second argument of {name} is the control; for time, take (x, a, t)"
+                )
         self.kind, self.interval = one_of(kind, "kind", ("max", "min")), interval
         if (controls is None) == (interval is None):
             raise TypeError("give either controls=, an array of them, or interval=(low, high)")
@@ -130,6 +136,11 @@ class _Family:
             return without_noise(ops, values, "c")
         return symmetric(ops, values, "A") if name == "A" else values
 
+    def require_allowed(self, best: Term) -> None:
+        if np.isinf(best.value).any() and "f" in self.functions:
+            fault = "f forbids every control that was tried, or F overflows,"
+            self.ops.require(~np.isinf(best.value), fault, "narrow the controls to those allowed")
+
     def __call__(self, control: Floats) -> Operator:
         ops = self.ops
         A, b, c, f = (self._values(name, control) for name in "Abcf")
@@ -139,7 +150,7 @@ class _Family:
         def operator(u: Floats) -> Term:
             term = derivatives(u) - f
             if term._leaves is not None and np.isinf(f).any():  # forbidden, and not merely outward
-                term = replace(term, _leaves=np.where(np.isinf(f), DIFFUSES + 1, term._leaves))
+                term = replace(term, _leaves=np.where(np.isinf(f), FORBIDDEN, term._leaves))
             return term if c is None or not c.any() else term - c * ops.value(u)
 
         return operator
@@ -158,7 +169,7 @@ class _Best(NamedTuple):
 
     choice: np.ndarray
     value: Floats
-    leaves: Ints | None
+    leaves: Floats | None
 
     @classmethod
     def of(cls, choice: np.ndarray, term: Term, sign: int) -> _Best:
@@ -193,6 +204,7 @@ class _Listed:
             term = switch(list(kept.values()), choice, value)
         else:
             term = self.family(self.controls[choice])(u)
+        self.family.require_allowed(term)
         return replace(term, _choices=(choice,), _control=self.controls[choice])
 
 
@@ -224,4 +236,6 @@ class _Searched:
             low, high = np.where(upper == won, lost, low), np.where(upper == won, high, lost)
         self.last = best.against(trial(self.last))[0].choice
         control = maximiser(self.last) if self.sign > 0 else self.last
-        return replace(self.family(control)(u), _control=control)
+        term = self.family(control)(u)
+        self.family.require_allowed(term)
+        return replace(term, _control=control)

@@ -4,7 +4,7 @@ Policy iteration needs them exact. An error that digs a pit in u gives a policy 
 """
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
@@ -36,11 +36,12 @@ def looks_upwind(jacobian: Jacobian, dim: int) -> bool:
 def solve_transport(jacobian: Jacobian, b: Floats, factorable: bool) -> Floats | None:
     """For a drift, whose walks may circle for ages. Those are cut short, as in a closed loop."""
     x, size = solve(jacobian, b), len(b)
-    if x is not None and abs(x).max() < LONGEST * size * abs(b).max():
+    leak = np.broadcast_to(np.where(jacobian.decay, 0, 1 / (LONGEST * size)), size)
+    if x is not None and (not leak.any() or abs(x).max() < LONGEST * size * abs(b).max()):
         return x
     if not factorable:
         return None
-    matrix = jacobian.to_csr() + eye_array(size) / (LONGEST * size)
+    matrix = jacobian.to_csr() + diags_array(leak)
     try:
         factors = interruptible(splu, matrix.T, "COLAMD", 0, relax=1, panel_size=1)
     except RuntimeError:  # singular

@@ -8,18 +8,24 @@ from numpy.typing import ArrayLike
 
 from .._checks import name_nodes, name_place
 from .._locks import cached_property
+from .._rows import Scale
 from .._types import Floats, Ints, Mask
 from .boundary_rows import WithBoundaryRows
 from .operators import NOISE, Operator
-from .terms import DIFFUSES, DRIFTS, Term
+from .terms import DIFFUSES, DRIFTS, MISLED, STAYS, Term
 
 # Normals are right to about this angle.
 TILT = 1e-6
+# A drift and a diffusion count as zero below these shares of their typical sizes.
+ROUNDED, FAINT = 1e-12, 1e-9
 
 
 class WithFreeRows(WithBoundaryRows):
     @abstractmethod
     def _linear_rows(self, diffusion: Floats, drift: Floats) -> Operator: ...
+
+    # The greatest drift and diffusion across each free face or beside it, of any term so far.
+    _typical: tuple[Scale, Scale] = (0.0, 0.0)
 
     @cached_property
     def _free_faces(self) -> tuple[Ints, Ints, Floats]:
@@ -34,43 +40,39 @@ class WithFreeRows(WithBoundaryRows):
         self._require_elliptic(diffusion)
         if not self._free.any():
             return self._linear_rows(diffusion, drift)
-        row, inner, normal = self._free_faces
-        leaves = np.zeros(len(self._rows), np.int8)
-        if drift.any():
-            own, beside = (_at(drift, rows) for rows in (row, inner))
-            noise = NOISE * abs((beside * normal).sum(axis=1)) + TILT * abs(
-                own * (normal != 0)
-            ).sum(axis=1)
-            leaves[row[(own * normal).sum(axis=1) > noise]] = DRIFTS
-        if diffusion.any():
-            diffusion, crosses = self._along_faces(diffusion)
-            leaves[row[crosses]] = DIFFUSES
+        (row, inner, normal), leaves = self._free_faces, np.zeros(len(self._rows))
+        (b, b_inner), (a, a_inner) = ((_at(c, row), _at(c, inner)) for c in (drift, diffusion))
+        outward = np.einsum("kni,ni->kn", [b, b_inner], normal)
+        across = np.einsum("ni,knij,nj->kn", normal, [a, a_inner], normal)
+        speed, spread = self._typical = (
+            np.maximum(self._typical[0], abs(outward).max(axis=0)),
+            np.maximum(self._typical[1], across.max(axis=0)),
+        )
+        drifts = outward[0] > ROUNDED * speed + TILT * np.einsum("ni,ni->n", abs(b), normal != 0)
+        crosses = across[0] > FAINT * spread + TILT**2 * np.einsum("nii,ni->n", abs(a), normal != 0)
+        for level, where, rate in ((DRIFTS, drifts, outward[0]), (DIFFUSES, crosses, across[0])):
+            np.maximum.at(leaves, row[where], level + 0.5 + np.log(rate[where]) / 1500)
+        if across[0].any():
+            faint = np.einsum("nii->ni", a - NOISE * a_inner).max(axis=1) <= 0
+            diffusion = self._along_faces(diffusion)
+            diffusion[row[crosses | faint]] = 0
         return _marked(self._linear_rows(diffusion, drift), leaves)
 
-    def _along_faces(self, diffusion: Floats) -> tuple[Floats, Mask]:
-        """A without what it has across the free faces; and the faces where that was not noise."""
-        row, inner, normal = self._free_faces
-        own, beside = (_at(diffusion, rows) for rows in (row, inner))
-        across, typical = (np.einsum("ni,nij,nj->n", normal, a, normal) for a in (own, beside))
-        size = np.einsum("nii,ni->n", abs(own), normal != 0)
-        crosses = across > NOISE * typical + TILT**2 * size
-        if not across.any():
-            return diffusion, crosses
-        diffusion = np.array(_at(diffusion, slice(None), len(self._rows)))
-        pending = np.arange(len(row))
+    def _along_faces(self, diffusion: Floats) -> Floats:
+        """A at each row, without what it has across the free faces."""
+        row, _, normal = self._free_faces
+        diffusion, pending = _at(diffusion, np.arange(len(self._rows))), np.arange(len(row))
         while len(pending):  # a corner has several faces
             first = np.unique(row[pending], return_index=True)[1]
             now, pending = pending[first], np.delete(pending, first)
             along = np.eye(self.dim) - normal[now, :, None] * normal[now, None]
             diffusion[row[now]] = along @ diffusion[row[now]] @ along
-        faint = np.einsum("nii->ni", own - NOISE * beside).max(axis=1) <= 0
-        diffusion[row[crosses | faint]] = 0
-        return diffusion, crosses
+        return diffusion
 
     def _diffusing(self, operator: Operator, where: Mask | bool = True) -> Operator:
         if not self._free.any():
             return operator
-        return _marked(operator, np.int8(DIFFUSES) * (self._free & where))
+        return _marked(operator, np.where(self._free & where, DIFFUSES + 0.5, 0.0))
 
     def pucci(self, alpha: ArrayLike) -> Operator:
         return self._diffusing(super().pucci(alpha))
@@ -81,28 +83,33 @@ class WithFreeRows(WithBoundaryRows):
     def _check_free(self, term: Term) -> None:
         if not self._free.any():
             return
-        diffusing = self._free & (term._leaves == DIFFUSES)
-        for refused, cause in (
-            (diffusing, "the equation diffuses out of the domain there, whatever the control"),
-            (self._free & self._lacking, "the equation has no row there that stays in the domain"),
+        level = STAYS if term._leaves is None else np.floor(term._leaves)
+        for where, cause in (
+            (
+                level == DIFFUSES,
+                "the equation diffuses out of the domain there, whatever the control",
+            ),
+            (self._lacking, "the equation has no row there that stays in the domain"),
+            (
+                level == MISLED,
+                "a nonlinear function there takes a difference that leads outside. Join the "
+                "branches by .maximum or .minimum, which leave that one out, and not by a sum",
+            ),
         ):
+            refused = self._free & where
             if refused.any():
                 nodes, cloud = self._nodes[refused], self._layout.cloud
                 groups = [repr(k) for k, own in cloud.groups.items() if np.isin(own, nodes).any()]
                 raise ValueError(
                     f"Free() cannot hold {name_place(cloud.points[nodes])} "
-                    f"({name_nodes(cloud._names(nodes))}, on {', '.join(groups)}): {cause}. Give "
-                    "a Dirichlet, Neumann or Robin condition there"
+                    f"({name_nodes(cloud._names(nodes))}, on {', '.join(groups)}): {cause}. Or "
+                    "give a Dirichlet, Neumann or Robin condition there"
                 )
 
 
-def _at(values: Floats, rows: Ints | slice, size: int = 0) -> Floats:
-    if len(values) > 1:
-        return values[rows]
-    return np.broadcast_to(
-        values, (size if isinstance(rows, slice) else len(rows), *values.shape[1:])
-    )
+def _at(values: Floats, rows: Ints) -> Floats:
+    return values[rows * (len(values) > 1)]
 
 
-def _marked(operator: Operator, leaves: Ints) -> Operator:
+def _marked(operator: Operator, leaves: Floats) -> Operator:
     return lambda u: replace(operator(u), _leaves=leaves)

@@ -12,8 +12,9 @@ from .._types import Floats, Ints, Mask
 from .policy import maximiser
 
 # How a term takes the state out of the domain, at a node with no condition. A max or a min chooses
-# among the branches with the least of these.
-STAYS, DRIFTS, DIFFUSES = range(3)
+# among the branches with the least of these. A fraction is added, which grows with the rate. An
+# outward difference is taken as zero, so a nonlinear function of it is MISLED.
+STAYS, DRIFTS, MISLED, DIFFUSES, FORBIDDEN = range(5)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +41,7 @@ class Term:
     _choices: tuple[Ints, ...] = ()
     # The optimal control of a `Bellman` equation.
     _control: Floats | None = None
-    _leaves: Ints | None = None
+    _leaves: Floats | None = None
 
     __array_ufunc__ = None  # makes NumPy leave `array * term` to this class
 
@@ -60,7 +61,12 @@ class Term:
         self, function: Callable[[Floats], Floats], slope: Callable[[Floats], Floats]
     ) -> "Term":
         """``function(self)``, given the function's derivative `slope`."""
-        return self._chain(function(self.value), slope(self.value))
+        return self._chain(function(self.value), slope(self.value))._misled()
+
+    def _misled(self) -> "Term":
+        if self._leaves is None:
+            return self
+        return replace(self, _leaves=self._leaves + (np.floor(self._leaves) == DRIFTS))
 
     def __add__(self, other: "Term | Scale") -> "Term":
         if not isinstance(other, Term):
@@ -81,7 +87,7 @@ class Term:
     def __mul__(self, other: "Term | Scale") -> "Term":
         if isinstance(other, Term):
             own = self._chain(self.value * other.value, other.value)
-            return own + other._chain(np.zeros(1), self.value)
+            return (own + other._chain(np.zeros(1), self.value))._misled()
         term = self._chain(self.value * other, other)
         if self._leaves is None:
             return term
@@ -155,11 +161,13 @@ def _select(candidates: list[Any], beats: np.ufunc) -> Term:
     return switch(terms, choice, value)
 
 
-def contest(better: Mask, leaves: Ints | None, least: Ints | None) -> tuple[Mask, Ints | None]:
+def contest(
+    better: Mask, leaves: Floats | None, least: Floats | None
+) -> tuple[Mask, Floats | None]:
     """Where a branch wins, given where its value is `better`; and how the winners leave."""
     if leaves is None and least is None:
         return better, None
-    new, old = (np.zeros(len(better), np.int8) if a is None else a for a in (leaves, least))
+    new, old = (np.zeros(len(better)) if a is None else a for a in (leaves, least))
     return np.where(new == old, better, new < old), np.minimum(new, old)
 
 

@@ -65,6 +65,10 @@ class Stacked(System):
     def values(self) -> Floats:
         return np.concatenate([system.values for system in self.systems])
 
+    @property
+    def unbound(self) -> Ints:
+        return self._joined([system.unbound for system in self.systems])
+
     def flux_data(self, which: Mask | slice = slice(None)) -> tuple[Floats, Floats, Floats]:
         a, outward, g = map(np.concatenate, zip(*(system.flux_data() for system in self.systems)))
         return a[which], outward[which], g[which]

@@ -131,7 +131,7 @@ class Monitor:
 
     def _refuse_singular(self, state: State, at_first: Mask | None) -> None:
         """Refuse rows that ignored u at the start, and that no choice could make depend on it."""
-        if at_first is not None and state.singular_rows is not None:
+        if at_first is not None and state.singular_rows is not None and not self.settings.ergodic:
             require(
                 ~(at_first & state.singular_rows) | (self.system.bound(state) != 0),
                 self.system.layout.names(self.system.free),

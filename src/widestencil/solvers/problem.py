@@ -147,7 +147,7 @@ class Problem:
         u = self._first_guess(monitor, initial)
         try:
             state = monitor.converge(
-                equations, u, refuse_floating if survey and self.may_float else None
+                equations, u, self._check_reach if survey and self.may_float else None
             )
         except ConvergenceError:
             modest, system.modest = system.modest, None
@@ -161,6 +161,14 @@ class Problem:
             )
         huge = system.greatest(abs(state.u).max())[0] > GAP * data
         return self._settled(monitor, state, data) if huge else state
+
+    def _check_reach(self, system: System, equations: Equations, state: State) -> None:
+        if len(system.unbound) and not self.settings.ergodic and system.has_null_space(state):
+            raise ValueError(
+                "nothing fixes u: there is no Dirichlet or Robin condition and no discount. Give "
+                "a target, as an interior group with data; or a c > 0; or pass ergodic=True"
+            )
+        refuse_floating(system, equations, state)
 
     def _settled(self, monitor: Monitor, state: State, data: float) -> State:
         """Beside a huge u, a residual at rounding proves little. So Newton's step must be small."""

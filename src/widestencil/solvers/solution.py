@@ -91,7 +91,10 @@ class Solution:
     def control(self) -> Floats:
         """The optimal control of a `Bellman` equation at each node; NaN where it does not hold."""
         if self._control is None:
-            raise AttributeError("this equation has no Bellman in it; for a Max or Min, see choice")
+            raise AttributeError(
+                "there is no control: these are initial values, or the equation has no Bellman in "
+                "it. For a Max or Min, see choice"
+            )
         return self._control
 
     def __call__(self, x: ArrayLike) -> Floats:

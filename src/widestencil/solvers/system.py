@@ -268,10 +268,12 @@ class System:
             # also be small beside any decay that F has.
             share = DISCOUNT * min(1 / state.stiffness, self.mean(abs(decay / diagonal)) or np.inf)
             discount = share / self.mean(diagonal[state.governed] ** -1.0) * (1 + damping)
-        if state.singular_rows is not None:
+        if state.singular_rows is not None and not self.has_null_space(state):
             decay = decay + state.singular_rows * diagonal
+        elif state.singular_rows is not None:  # such a row fixes the constant
+            diagonal = np.where(state.singular_rows, 0, diagonal)
         if damping or discount:
-            added = damping * diagonal
+            added = damping * state.diagonal
             added[state.governed] += discount
             diagonal, decay = diagonal + added, decay + added
             defect = defect * (state.diagonal / diagonal)
