@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -201,8 +201,13 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
             own = Faces(nodes[open_], normal, a[open_] / b[open_], unbound, g / b[open_])
             found += _split_corners(cloud, own, condition, name, members, time)
     faces = Faces(*map(np.concatenate, zip(*found)))
-    place = np.searchsorted(free, faces.node)
-    total_a, total_g = (np.bincount(place, values, len(free)) for values in (faces.a, faces.g))
+    conditions = summed(cloud, np.flatnonzero(fixed), values[fixed], faces)
+    return replace(conditions, faces=_by_side(cloud, faces))
+
+
+def summed(cloud: Cloud, fixed: Ints, values: Floats, faces: Faces) -> Conditions:
+    free, place = np.unique(faces.node, return_inverse=True)
+    total_a, total_g = (np.bincount(place, data, len(free)) for data in (faces.a, faces.g))
     outward = np.zeros((len(free), cloud.dim))
     np.add.at(outward, place, faces.normal)
     if cloud._mask is not None:
@@ -215,13 +220,13 @@ def resolve(boundary: Boundary | None, cloud: Cloud, time: float | None) -> Cond
         "give a Dirichlet condition there",
     )
     return Conditions(
-        np.flatnonzero(fixed),
-        values[fixed],
+        fixed,
+        values,
         free,
         total_a / size,
         outward / size[:, None],
         total_g / size,
-        _by_side(cloud, faces),
+        faces,
     )
 
 

@@ -1,5 +1,7 @@
 """Operators from an accurate gradient and Hessian, for the filtered scheme."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._locks import cached_property
@@ -56,10 +58,6 @@ class AccurateOperators(SpectralOperators):
         return (
             {} if self._layout.symmetric else {ROUGHNESS: diffusion / self._layout.cell_length**2}
         )
-
-    def _hessian(self, values: dict[Derivative, Floats]) -> Floats:
-        axes = range(self.dim)
-        return np.array([[values[min(a, b), max(a, b)] for a in axes] for b in axes]).T
 
     def _second(self, w: Floats) -> Operator:
         return self._linear(w[:, :, None] * w[:, None], np.zeros((1, self.dim)))
@@ -122,6 +120,13 @@ class AccurateOperators(SpectralOperators):
             dual = (np.column_stack(list(values.values()))[:, None] @ inverse)[:, 0]
             w = (inverse @ self._uphill(dict(zip(values, dual.T)))[0][..., None])[..., 0]
         return self._combine(values, dict(zip(values, sign * w.T)))
+
+    def _estimates(self, u: Floats, wanted: list[Derivative]) -> dict[Derivative, Floats]:
+        return self._derivatives(u, wanted)
+
+    def _with_drift(self, term: Term, u: Floats, p: Floats, drift: Floats) -> Term:
+        rows = (self._weights.rows[d] for d in gradient_of(self.dim))
+        return replace(term, _parts=(*term._parts, *zip(drift.T, rows)))
 
     def infinity_laplacian(self, u: Floats) -> Term:
         values = self._derivatives(u, gradient_of(self.dim) + hessian_of(self.dim))

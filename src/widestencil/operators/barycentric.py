@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._locks import cached_property
 from .._types import Floats
 from ..schemes.barycentric import Barycentric
+from ..schemes.median import Median
 from ..schemes.scheme import Extreme
 from .monotone import MonotoneOperators
 from .operators import Operator
@@ -48,6 +50,14 @@ class BarycentricOperators(MonotoneOperators, SpectralOperators):
 
     def _norm(self, u: Floats, sign: int, roots: Floats | None) -> Term:
         return self._slope(u, sign, "narrow", roots)
+
+    @cached_property
+    def _median(self) -> Median:
+        return Median(self._scheme)
+
+    def mean_curvature(self, u: Floats) -> Term:
+        found = self._median(u)
+        return Term(found.value, ((1.0, found.rows),), None, lambda: self._median.bound)
 
     def infinity_laplacian(self, u: Floats) -> Term:
         arm = self._scheme.arm

@@ -75,6 +75,9 @@ class LineOperators(WithFreeRows):
         term = self._curvature(u)
         return term, term
 
+    def mean_curvature(self, u: Floats) -> Term:
+        return Term(np.zeros(len(self._rows)))
+
     def infinity_laplacian(self, u: Floats) -> Term:
         return self._curvature(u)
 

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import finite_array, one_of, require
-from .._rows import Rows
+from .._rows import Derivative, Rows, gradient_of, hessian_of
 from .._types import Data, Floats, Ints, Mask
 from .._vectors import unit
 from ..geometry.data import depends_on_time, on_line, sample
 from ..schemes.scheme import Scheme
+from .gradients import sensitivities, tilted
+from .policy import unfrozen
 from .terms import Term
 
 Operator: TypeAlias = Callable[[Floats], Term]
@@ -34,6 +37,10 @@ class Operators(ABC):
     row for each of `points`, or a single row for a constant. The ``u`` that an equation is given
     is in an order of its own: pass it on, and read it through `value`.
     """
+
+    _order = 2  # of the gradient that coefficients see
+    # A Hessian and a gradient, which stand in for `linear`'s rows while coefficients are varied.
+    _probe: tuple[Floats, Floats] | None = None
 
     def __init__(
         self,
@@ -92,6 +99,10 @@ class Operators(ABC):
         matrix, vector = (self.dim, self.dim), (self.dim,)
         diffusion = np.zeros((1, *matrix)) if A is None else self._array(A, "A", matrix)
         drift = np.zeros((1, *vector)) if b is None else self._array(b, "b", vector)
+        if self._probe is not None:
+            hessian, p = self._probe
+            value = (diffusion * hessian).sum(axis=(1, 2)) + (drift * p).sum(axis=1)
+            return lambda u: Term(value)
         self._drifts |= bool(drift.any())
         return self._linear(diffusion, drift)
 
@@ -124,6 +135,61 @@ class Operators(ABC):
         least, most = self._non_negative(low, "low"), self._non_negative(high, "high")
         self.require(least <= most * (1 + NOISE), "low exceeds high", "give low <= high")
         return self._extremal(np.minimum(least, most), most, sign)
+
+    def mean_curvature(self, u: Floats) -> Term:
+        """``|∇u| div(∇u / |∇u|)``: the sum of the second derivatives across the gradient."""
+        return self.linear(np.eye(self.dim))(u) - self.infinity_laplacian(u)
+
+    def depending(self, build: Callable[[Floats, Floats], Operator]) -> Operator:
+        """The function u ↦ ``build(u, p)(u)``, where `build` is given plain arrays of u and p = ∇u.
+
+        `build` makes a monotone operator with some diffusion, from these operators, and should be
+        smooth in u and p. It is called several times for each evaluation, to carry the Jacobian
+        through. The gradient is centred while the diffusion outweighs it, and upwind beyond that.
+        """
+
+        def operator(u: Floats) -> Term:
+            own, p = self.value(u).value, self._gradient(u)
+            term = build(own.copy(), p.copy())(u)
+            self._probe = self._hessian_estimate(u), p
+            try:
+                with unfrozen():
+                    rise, drift = sensitivities(lambda *given: build(*given)(u).value, own, p)
+            finally:
+                self._probe = None
+            return self._with_sensitivities(term, u, p, rise, drift)
+
+        return operator
+
+    def _estimates(self, u: Floats, wanted: list[Derivative]) -> dict[Derivative, Floats]:
+        """Accurate derivatives, which are not monotone."""
+        cache, key = self._scheme.cache, (len(wanted), self._order, self._rows.tobytes())
+        if key not in cache:
+            cache[key] = self._layout.accurate_weights(self._rows, self._order, wanted)
+        return {d: self._scheme.apply(rows, u, self._rows) for d, rows in cache[key].rows.items()}
+
+    def _gradient(self, u: Floats) -> Floats:
+        return np.column_stack(list(self._estimates(u, gradient_of(self.dim)).values()))
+
+    def _hessian_estimate(self, u: Floats) -> Floats:
+        return self._hessian(self._estimates(u, gradient_of(self.dim) + hessian_of(self.dim)))
+
+    def _hessian(self, values: dict[Derivative, Floats]) -> Floats:
+        axes = range(self.dim)
+        return np.array([[values[min(a, b), max(a, b)] for a in axes] for b in axes]).T
+
+    def _with_sensitivities(
+        self, term: Term, u: Floats, p: Floats, rise: Floats, drift: Floats
+    ) -> Term:
+        """A term made for the values u and the gradient p, given its derivatives in those."""
+        if drift.any():
+            term = self._with_drift(term, u, p, np.nan_to_num(drift, posinf=0, neginf=0))
+        if rise.any():
+            term += replace(self.value(u) * rise, value=np.zeros(len(rise)))
+        return term
+
+    def _with_drift(self, term: Term, u: Floats, p: Floats, drift: Floats) -> Term:
+        return tilted(self._scheme, self._rows, term, u, p, drift, lambda b: self.first(b)(u))
 
     @abstractmethod
     def _norm(self, u: Floats, sign: int, roots: Floats | None) -> Term:

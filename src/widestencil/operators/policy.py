@@ -4,7 +4,8 @@ What is left is a minimum of linear rows, on which Newton's method cannot cycle.
 the same calls in the same order each time, so its policy is a list of choices.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -39,3 +40,13 @@ def with_frozen_policy(function: Callable[[Argument], Result]) -> Callable[[Argu
             _tape.reset(token)
 
     return frozen
+
+
+@contextmanager
+def unfrozen() -> Iterator[None]:
+    """For calls whose number varies, which a list of choices could not follow."""
+    token = _tape.set(None)
+    try:
+        yield
+    finally:
+        _tape.reset(token)

@@ -13,7 +13,7 @@ from .._rows import Rows, Scale, stack_rows
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths, unit
 from ..neighbours.fans import fans
-from ..rows.cloud_families import SHELLS
+from ..rows.cloud_families import SHELLS, CloudFamilies
 from ..rows.directions import half_circle, icosahedral
 from ..rows.fluxes import Fluxes
 from ..rows.positive import PositiveRows, upwind_rows
@@ -48,6 +48,7 @@ class PositiveOperators(WithFreeRows):
     ) -> None:
         super().__init__(scheme, fluxes, time, solving)
         self._short = np.zeros(len(self._rows), bool)
+        self._families: dict[Controls, CloudFamilies] = {}
 
     def _doubtful(self) -> Mask:
         # Round cells lack rows only beside the boundary, where an O(1) error costs O(h²).
@@ -180,7 +181,9 @@ class PositiveOperators(WithFreeRows):
         return stack_rows(len(self._rows), self._rows, [(at, rows)])
 
     def _optimum(self, controls: Controls, parameter: Floats) -> Optimum:
-        found = self._scheme.families(self._fluxes, self._rows, controls)
+        if controls not in self._families:
+            self._families[controls] = self._scheme.families(self._fluxes, self._rows, controls)
+        found = self._families[controls]
         optimum = Optimum(
             self._scheme, self._fluxes, self._rows, found.families, parameter, controls.determinant
         )
@@ -363,6 +366,12 @@ class PositiveOperators(WithFreeRows):
             return RingRows(self._scheme.paper, self._rows, self._inside)
         self._short |= self._inside
         return self._everywhere
+
+    def mean_curvature(self, u: Floats) -> Term:
+        self._lacking[self._edge] = True
+        if not self._inside.any():
+            return self._zero(u)
+        return self._round_rings.lift(self._round_rings.ops.mean_curvature(u))
 
     def infinity_laplacian(self, u: Floats) -> Term:
         self._lacking[self._edge] = True

@@ -157,7 +157,14 @@ def _select(candidates: list[Any], beats: np.ufunc) -> Term:
         won |= np.isnan(term.value)
         value, choice = np.where(won, term.value, value), np.where(won, np.intc(k), choice)
     if beats is np.greater and (frozen := maximiser(choice)) is not choice:
-        choice, value = frozen, np.array([term.value for term in terms])[frozen, np.arange(size)]
+        # A constant is a floor that the equation may rely on, so it is never frozen out.
+        floors = np.array([not (term._parts or term._decay is not None) for term in terms])
+        values = np.array([term.value for term in terms])
+        floor = np.where(floors[:, None], values, -np.inf)
+        choice = np.where(
+            floor.max(axis=0) > values[frozen, np.arange(size)], floor.argmax(axis=0), frozen
+        )
+        choice, value = choice.astype(np.intc), values[choice, np.arange(size)]
     return switch(terms, choice, value)
 
 

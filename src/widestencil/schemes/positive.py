@@ -115,15 +115,31 @@ class Positive(Scheme):
         )
 
     def families(self, fluxes: Fluxes | None, nodes: Ints, controls: Controls) -> CloudFamilies:
-        def build() -> CloudFamilies:
+        """Those far from any flux are remembered apart, since only the fluxes may have changed."""
+
+        def inner() -> CloudFamilies:
             closed_form = self.layout.lattice_families(nodes, controls)
-            rest = np.ones(len(self.layout.points), bool)
+            rest = ~near
             for family in closed_form:
                 rest[family.nodes] = False
-            found = cloud_families(self.layout, fluxes, nodes[rest[nodes]], controls)
+            found = cloud_families(self.layout, None, nodes[rest[nodes]], controls)
             return found._replace(families=closed_form + found.families)
 
-        return self._remembered(build, fluxes, nodes, np.array(controls))
+        def outer() -> CloudFamilies:
+            rest = near.copy()
+            for family in far.families:
+                rest[family.nodes] = False
+            return cloud_families(self.layout, fluxes, nodes[rest[nodes]], controls)
+
+        near = np.zeros(len(self.layout.points), bool)
+        if fluxes:
+            self.layout.prepare_near()
+            near = fluxes.beside | (self.layout.boundary > 0)
+        far = self._remembered(inner, None, nodes, np.array(controls), near)
+        if not fluxes:
+            return far
+        rest = self._remembered(outer, fluxes, nodes, np.array(controls))
+        return CloudFamilies(far.families + rest.families, np.append(far.short, rest.short))
 
     def _remembered(
         self, build: Callable[[], Built], fluxes: Fluxes | None, *given: np.ndarray

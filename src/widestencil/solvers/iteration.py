@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import count, islice
 from typing import TypeAlias
 
@@ -40,8 +41,10 @@ NESTED_FORCING, NESTED_STEPS = 1e-4, 20
 POOR_GAIN, PATCHES, PATCH_STEPS = 0.2, 2, 10
 # An Euler step that doubles the residual is halved, at most until it is 1e-12 of its length.
 HALVINGS = 40
+# A Newton step is tried at so many lengths.
+SEARCHES = 5
 # Damping is measured by the slowest mode's decay, 1 / stiffness. It is dropped once it is below the
-# first of these; and at every second stall it grows by the second, so many times at most.
+# first of these; and at every third stall it grows by the second, so many times at most.
 LEAST_DAMPING, DAMPING_GROWTH, DAMPING_RISES = 0.01, 4.0, 12
 
 
@@ -110,6 +113,19 @@ def _nested(system: System, equations: Equations, state: State, tol: float) -> I
         yield state
 
 
+def _searching(system: System, equations: Equations, state: State, tol: float) -> Iterator[State]:
+    """Newton, with each step halved until the residual falls. It suits smooth nonlinearities."""
+    while (change := system.newton_step(state, NESTED_FORCING)) is not None:
+        for share in 0.5 ** np.arange(SEARCHES):
+            following = _take(system, equations, state, (share * change[0], share * change[1]))
+            if following.merit < state.merit:
+                break
+        if not np.isfinite(following.merit):
+            return
+        state = following
+        yield state
+
+
 def _solve_patch(system: System, equations: Equations, state: State, tol: float) -> State | None:
     if equations.rebuild is None or (patch := find_patch(system, state)) is None:
         return None
@@ -143,7 +159,7 @@ def _with_patches(
 
 def newton_euler(system: System, equations: Equations, state: State, tol: float) -> Iterator[State]:
     """Newton while it makes progress. When it stalls: Euler steps worth one Newton step, from the
-    best iterate, and then a more careful Newton, nested and damped by turns."""
+    best iterate, and then a more careful Newton, nested, damped and shortened by turns."""
     steps = _with_patches(system, equations, state, tol)
     for stalls in count(1):
         best, idle, heading, taken, before = state, 0, 0, 0, system.solver.work
@@ -172,12 +188,9 @@ def newton_euler(system: System, equations: Equations, state: State, tol: float)
         if not np.isfinite(state.merit):
             return
         yield state
-        damping = DAMPING_GROWTH ** min(stalls // 2, DAMPING_RISES) / equations.stiffness
-        steps = (
-            _nested(system, equations, state, tol)
-            if stalls % 2
-            else newton(system, equations, state, tol, damping)
-        )
+        damping = DAMPING_GROWTH ** min(1 + stalls // 3, DAMPING_RISES) / equations.stiffness
+        careful = (_searching, _nested, partial(newton, damping=damping))[stalls % 3]
+        steps = careful(system, equations, state, tol)
 
 
 METHODS: dict[str, Method] = {"newton-euler": newton_euler, "newton": newton, "euler": euler}
