@@ -19,6 +19,7 @@ class Rows:
     columns: Ints
     weights: Floats
     wide: bool = False  # whether they are from a wide ring
+    tied: bool = False  # whether rows quite unlike them are as good, so that they jump as u moves
 
     @cached_property
     def total(self) -> Floats:

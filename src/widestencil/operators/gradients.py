@@ -2,8 +2,8 @@
 
 Such an equation is linearised about a rough gradient p. The true one is then fitted to the nodes of
 the equation's own row, with that row's weights w. So the drift b = ∂F/∂p only tilts the row, to
-w_j (1 + v_j·λ) with λ = (Σ w v vᵀ)⁻¹ b. That is a centred difference, and is monotone while
-v_j·λ ≥ −1. What the row cannot carry of b is upwinded.
+w_j (1 + v_j·λ) with λ = (Σ w v vᵀ)⁻¹ b. That is a centred difference, and is monotone with
+v_j·λ cut to ±1. What the row then does not carry of b is upwinded.
 """
 
 from collections.abc import Callable
@@ -50,8 +50,11 @@ def tilted(
     """term + drift·(∇u − p)."""
     size, dim = p.shape
     here, none = nodes[:, None].astype(np.intc), np.zeros((size, 1))
-    columns = np.hstack([here, *(rows.columns for _, rows in term._parts)])
-    weights = np.hstack([none, *(np.reshape(s, (-1, 1)) * rows.weights for s, rows in term._parts)])
+    # A gradient on rows that jump would make F jump too.
+    steady = [part for part in term._parts if not (part[1].wide or part[1].tied)]
+    others = [part for part in term._parts if part[1].wide or part[1].tied]
+    columns = np.hstack([here, *(rows.columns for _, rows in steady)])
+    weights = np.hstack([none, *(np.reshape(s, (-1, 1)) * rows.weights for s, rows in steady)])
     used = weights.any(axis=0) | (np.arange(weights.shape[1]) == 0)
     columns, weights = np.ascontiguousarray(columns[:, used]), weights[:, used]
     v = [x[columns] - x[here] for x in scheme.layout.points.T]
@@ -61,21 +64,15 @@ def tilted(
     diagonal = np.einsum("nii->ni", moments)
     ridge = np.where(diagonal > 0, RIDGE * diagonal, 1)[:, None] * np.eye(dim)
     pull = np.linalg.solve(moments + ridge, drift[..., None])
-    tilt = sum(pull[:, a] * v[a] for a in range(dim)) * (weights > 0)
-    share = 1 / np.maximum(1, -tilt.min(axis=1, keepdims=True))
-    carried = share * (moments @ pull)[..., 0]
-    rows = Rows(
-        columns,
-        np.ascontiguousarray(weights * np.maximum(1 + share * tilt, 0)),
-        any(r.wide for _, r in term._parts),
-    )
-    change = scheme.apply(Rows(columns, rows.weights - weights), u, nodes)
-    bound, most = term._bound, np.maximum(1, (1 + share * tilt).max(axis=1))
+    tilt = weights * np.clip(sum(pull[:, a] * v[a] for a in range(dim)), -1, 1)
+    carried = np.column_stack([np.einsum("nk,nk->n", tilt, along) for along in v])
+    rows, bound = Rows(columns, np.ascontiguousarray(weights + tilt)), term._bound
+    change = scheme.apply(Rows(columns, np.ascontiguousarray(tilt)), u, nodes)
     term = replace(
         term,
         value=term.value + change - np.einsum("ni,ni->n", carried, p),
-        _parts=((1.0, rows),),
-        _bound=lambda: most * bound(),
+        _parts=((1.0, rows), *others),
+        _bound=lambda: 2 * bound(),
     )
     rest = drift - carried
     rest[(abs(rest) <= 1e3 * RIDGE * abs(drift).max(axis=1, keepdims=True)).all(axis=1)] = 0

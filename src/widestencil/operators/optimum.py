@@ -107,7 +107,7 @@ class Optimum:
         mixtures = run(search, range(len(self.families)), workers)
         widths = (f.offsets.shape[2] * m[0].shape[1] for f, m in zip(self.families, mixtures))
         shape = (size, max(widths, default=1))
-        rows = Rows(np.empty(shape, np.intc), np.zeros(shape))
+        rows = Rows(np.empty(shape, np.intc), np.zeros(shape), tied=self.scheme.layout.dim == 3)
         rows.columns[~self.covered] = self.nodes[~self.covered, None]
         run(mix, range(len(self.families)), workers)
         if not fluxes:

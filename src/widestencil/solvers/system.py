@@ -38,6 +38,7 @@ class System:
     """The unknowns of one problem. A distributed run overrides the methods that communicate."""
 
     step: float | None = None  # its length, if this is a time step
+    known_range = SMALLEST  # what errors are to be measured against, even if u is constant
 
     def __init__(
         self, scheme: Scheme, conditions: Conditions, custom: LinearSolver | None = None
@@ -335,5 +336,7 @@ class System:
         u[self.fixed] = self.values
         self.share(u)
         # If the solution is constant, its range is no measure of the residual.
-        self.least_range = max(SMALLEST, np.finfo(float).eps * self.greatest(abs(u).max())[0])
+        self.least_range = max(
+            self.known_range, np.finfo(float).eps * self.greatest(abs(u).max())[0]
+        )
         return u
