@@ -95,6 +95,18 @@ for both in ws.evolve(regimes, line, [0, 1], 0.01, (ws.Free(), 0), rtol=0.1, tim
 torus = ws.Cloud.grid([(0, 1), (0, 1)], 8, periodic=True)
 assert_type(ws.solve(ws.Eikonal(1, metric=2), torus, ergodic=True).constant, float)
 
+for smooth in (
+    ws.MinimalSurface(),
+    ws.PLaplace(3),
+    ws.MongeAmpere(lambda x, u, p: 1 + p[:, 0] ** 2),
+):
+    assert_type(ws.solve(smooth, grid, data), ws.Solution)
+assert_type(next(ws.evolve(ws.CurvatureFlow(), grid, data, 0.01, data, max_step=0.01)), ws.Solution)
+moved: ws.Transport = ws.transport(grid, ws.Ball([0, 0], 1), source_density=lambda x: 2 + x[:, 0])
+assert_type(moved.inverse(moved(grid.points)), Array)
+assert_type(moved.cost, float)
+assert_type(ws.adapt(grid, lambda x: 2 + x[:, 0]), ws.Cloud)
+
 
 def distributed() -> Array | None:
     from widestencil import mpi

@@ -3,13 +3,16 @@
 from .equations.bellman import Max, Min
 from .equations.conditions import Dirichlet, Free, Neumann, Robin
 from .equations.controlled import Bellman
+from .equations.curvature_flow import CurvatureFlow
 from .equations.eikonal import Eikonal
 from .equations.envelope import ConvexEnvelope
 from .equations.equation import Equation
 from .equations.infinity_laplace import InfinityLaplace
 from .equations.linear import Linear, Poisson
+from .equations.minimal_surface import MinimalSurface
 from .equations.monge_ampere import MongeAmpere
 from .equations.obstacle import Obstacle
+from .equations.p_laplace import PLaplace
 from .equations.pucci import Pucci, PucciExtremal
 from .equations.regimes import Regimes
 from .geometry.cloud import Cloud
@@ -18,6 +21,8 @@ from .geometry.files import read
 from .geometry.implicit import Implicit
 from .geometry.polygon import Polygon
 from .geometry.surface import Surface
+from .maps.adapt import adapt
+from .maps.transport import Transport, transport
 from .operators.operators import Operators
 from .operators.terms import Term
 from .schemes.stencils import Eigenvalues, Stencils
@@ -34,6 +39,7 @@ __all__ = [
     "Cloud",
     "ConvergenceError",
     "ConvexEnvelope",
+    "CurvatureFlow",
     "Dirichlet",
     "Domain",
     "Eigenvalues",
@@ -45,10 +51,12 @@ __all__ = [
     "Linear",
     "Max",
     "Min",
+    "MinimalSurface",
     "MongeAmpere",
     "Neumann",
     "Obstacle",
     "Operators",
+    "PLaplace",
     "Poisson",
     "Polygon",
     "Pucci",
@@ -59,8 +67,11 @@ __all__ = [
     "Stencils",
     "Surface",
     "Term",
+    "Transport",
+    "adapt",
     "evolve",
     "read",
     "save_series",
     "solve",
+    "transport",
 ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._checks import one_of
+from ._shapes import SHAPES
 from ._types import Floats, Ints
 
 try:
@@ -86,6 +87,17 @@ def plot_values(
     colours = axes.tripcolor(*points.T, triangles, u, **{"shading": "gouraud", **style})
     axes.figure.colorbar(colours, ax=axes, label="u")
     return _frame(axes, points)
+
+
+def plot_cells(points: Floats, blocks: list[Ints], ax: Axes | None) -> Axes:
+    from matplotlib.collections import PolyCollection
+
+    axes, width = _axes(ax), min(0.6, 30 / len(points) ** 0.5)
+    for block in blocks:
+        corners = points[block[:, : len(SHAPES[2, block.shape[1]].corners)]]
+        axes.add_collection(PolyCollection(list(corners), fc="none", ec="C0", lw=width))
+    axes.autoscale_view()
+    return _frame(axes, points[np.isfinite(points).all(axis=1)])
 
 
 def plot_slice(

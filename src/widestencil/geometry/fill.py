@@ -43,7 +43,7 @@ def fill(
 
     if dim == 1:
         return fill_line(domain, local)
-    boundary = _boundary_nodes(domain, local.times(BOUNDARY_SPACING[dim]))
+    boundary = boundary_nodes(domain, local.times(BOUNDARY_SPACING[dim]))
     if len(boundary) <= dim:
         raise ValueError(f"the domain {domain} is empty, or too small for this spacing")
     if local.uniform:
@@ -107,7 +107,7 @@ def _graded_nodes(
     return _clear(domain, x, boundary, spacing)
 
 
-def _boundary_nodes(domain: Domain, spacing: Spacing) -> Floats:
+def boundary_nodes(domain: Domain, spacing: Spacing) -> Floats:
     known = domain._surface(spacing)
     if domain._knows_corners or len(known.faces) < 2:
         return np.concatenate(known)

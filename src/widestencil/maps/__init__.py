@@ -1,0 +1,1 @@
+"""Optimal transport, and the adaptation of meshes by it."""
