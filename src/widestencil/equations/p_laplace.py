@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._checks import positive_number
@@ -20,7 +22,7 @@ FLAT = (0.25, 1.0)
 class PLaplace(Equation):
     """div(|∇u|^(p−2) ∇u) = f, for a number p > 1.
 
-    At a critical point, |∇u| counts as what it would be a cell away.
+    At a peak or a critical point, |∇u| counts as what it would be a cell away.
     """
 
     def __init__(self, p: float, f: Data = 0) -> None:
@@ -29,32 +31,33 @@ class PLaplace(Equation):
             raise ValueError(f"p must be above 1, not {p}; for p = 1, see CurvatureFlow")
 
     def discretize(self, ops: Operators) -> Operator:
-        layout, power, f = ops._layout, self.p - 2, ops.sample(self.f, "f")
-        cell = layout.cloud_width / (2 * ops._scheme.width)
-        from_source = (abs(f) * cell / ops.dim) ** (1 / (self.p - 1))
+        power, f, laplacian = self.p - 2, ops.sample(self.f, "f"), ops.linear(np.eye(ops.dim))
+        # About half the shortest side of each cell.
+        total = laplacian(np.zeros(len(ops._layout.points)))._diagonal()
+        half = 1 / np.sqrt(2 * np.where(total > 0, total, np.inf))
+        from_source = (abs(f) * 2.5 * half / ops.dim) ** (1 / (self.p - 1))
         # Newton's method does better on the equation over |∇u|^(p−2), which does not degenerate.
         divided = ops._solving and ops._time is None
 
-        def slope(p: Floats) -> Floats:
-            size = lengths(p)
-            floor = (
-                np.maximum(from_source, FLAT[power > 0] * size.mean() / ops._scheme.width) + 1e-30
-            )
-            most = np.maximum(size, floor)
-            return most * ((size / most) ** BLEND + (floor / most) ** BLEND) ** (1 / BLEND)
+        def operator(u: Floats) -> Term:
+            bend, p = laplacian(u), ops._gradient(u)
+            kink = half * abs(bend.value)  # the one-sided slope, where the centred one vanishes
+            floor = np.maximum(from_source, FLAT[power > 0] * lengths(p).mean() / ops._scheme.width)
 
-        def build(u: Floats, p: Floats) -> Operator:
-            size = slope(p)
-            w, scale = p / size[:, None], size**power
-            derivatives = ops.linear(np.eye(ops.dim) + power * w[:, :, None] * w[:, None])
-            return lambda u: derivatives(u) - f / scale if divided else derivatives(u) * scale - f
+            def build(u: Floats, p: Floats) -> Operator:
+                size = _blended(lengths(p), floor, kink)
+                w, scale = p / size[:, None], size**power
+                rows = ops.linear(np.eye(ops.dim) + power * w[:, :, None] * w[:, None])
+                return lambda u: rows(u) - f / scale if divided else rows(u) * scale - f
 
-        operator = ops.depending(build)
+            term, size = ops.depending(build)(u), _blended(lengths(p), floor, kink)
+            # The part of the Jacobian that comes through the kink, where that is monotone.
+            varying = (f / size**power if divided else term.value + f) * np.sign(bend.value)
+            gain = np.maximum(power * varying * half * (kink / size) ** (BLEND - 1) / size, 0)
+            term += replace(bend * np.nan_to_num(gain), value=np.zeros(len(size)))
+            return term * size**power if divided else term
 
-        def multiplied(u: Floats) -> Term:
-            return operator(u) * slope(ops._gradient(u)) ** power
-
-        return multiplied if divided else operator
+        return operator
 
     def _start(self, ops: Operators) -> Operator:
         # A source that gives gradients of about the right size.
@@ -62,3 +65,8 @@ class PLaplace(Equation):
         reach = ops._layout.cloud_width / (2 * ops.dim)
         load = np.sign(f) * (abs(f) * reach) ** (1 / (self.p - 1)) / reach
         return lambda u: laplacian(u) - load
+
+
+def _blended(*sizes: Floats) -> Floats:
+    most = np.maximum.reduce(sizes) + 1e-30
+    return most * np.maximum(sum((size / most) ** BLEND for size in sizes), 1) ** (1 / BLEND)
