@@ -19,7 +19,8 @@ class Rows:
     columns: Ints
     weights: Floats
     wide: bool = False  # whether they are from a wide ring
-    tied: bool = False  # whether rows quite unlike them are as good, so that they jump as u moves
+    # Where rows quite unlike them are as good, so that they jump as u moves.
+    tied: Mask | bool = False
 
     @cached_property
     def total(self) -> Floats:
@@ -74,6 +75,10 @@ class Weights:
             )
             rows[d] = Rows(next(iter(rows.values())).columns, rows[d].weights)
         return Weights(rows, usable)
+
+    def at(self, chosen: Mask) -> "Weights":
+        rows = {d: Rows(r.columns[chosen], r.weights[chosen]) for d, r in self.rows.items()}
+        return Weights(rows, self.usable[chosen])
 
     def reach(self, marked: Mask) -> Mask:
         """The rows that use a marked node."""

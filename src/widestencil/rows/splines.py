@@ -23,7 +23,9 @@ NODES_PER_STENCIL = {
 }
 # Weights this large, in units of the stencil's radius, come from a nearly singular system.
 UNSTABLE = 1e5
-# A singular one can give smaller weights, but they err by more than this on linear functions.
+# A slope's weights of this size are tried again on more nodes, which must cut them by the second.
+SHAKY, STEADIER = 150.0, 4.0
+# A singular system can give smaller weights, but they err by more than this on linear functions.
 INEXACT = 1e-6
 # No moment's error counts for more than this, which keeps a fit to it well conditioned.
 WORST_HARM = 1e4
@@ -121,18 +123,21 @@ def spline_rows(layout: Layout, nodes: Ints, order: int, wanted: list[Derivative
     # order more, at degree 2 it does not, and degree 5 is unstable next to the boundary.
     degree = max(order, 3)
     count = NODES_PER_STENCIL[layout.dim, degree]
-    first = _spline_rows(layout, nodes, degree, count, wanted)
+    first, noise, radius = _spline_rows(layout, nodes, degree, count, wanted)
     # On cells that are a little stretched, the nearest nodes may lie on too few lines.
-    again = np.flatnonzero(~first.usable)
+    again = np.flatnonzero(~first.usable | (noise * radius > SHAKY))
     if not len(again):
         return first
-    second = _spline_rows(layout, nodes[again], degree, 2 * count, wanted)
-    return first.replaced(nodes, again, second) if second.usable.any() else first
+    second, less, _ = _spline_rows(layout, nodes[again], degree, 2 * count, wanted)
+    better = second.usable & (~first.usable[again] | (STEADIER * less < noise[again]))
+    return first.replaced(nodes, again[better], second.at(better)) if better.any() else first
 
 
 def _spline_rows(
     layout: Layout, nodes: Ints, degree: int, count: int, wanted: list[Derivative]
-) -> Weights:
+) -> tuple[Weights, Floats, Floats]:
+    """Also the sum of the sizes of each row's weights for a slope, and each stencil's radius."""
+    noise, radius = np.zeros((2, len(nodes)))
     columns = np.empty((len(nodes), count - 1), np.intc)
     weights, usable = np.empty((len(wanted), *columns.shape)), np.empty(len(nodes), bool)
     # Boundary rows that lean on each other, across a finer spacing, are unstable.
@@ -156,6 +161,10 @@ def _spline_rows(
             block[:, at] += derivative * _lower_moments(*given, degree, FIFTH_HARM)
         # The node's own weight is implied by the others.
         columns[lo:hi], weights[:, lo:hi] = found[:, 1:], block[..., 1:]
+        slopes = abs(block[[a >= 0 > b for a, b in wanted]]).sum(axis=2)
+        noise[lo:hi] = slopes.max(axis=0, initial=0)
+        radius[lo:hi] = lengths(v).max(axis=1) / layout.aspect[nodes[lo:hi]]
 
     layout.searching(building("accurate stencils", task, len(nodes)), len(nodes), count**2 / 2)
-    return Weights({d: Rows(columns, block) for d, block in zip(wanted, weights)}, usable)
+    rows = {d: Rows(columns, block) for d, block in zip(wanted, weights)}
+    return Weights(rows, usable), noise, radius
