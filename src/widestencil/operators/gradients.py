@@ -51,8 +51,9 @@ def tilted(
     size, dim = p.shape
     here, none = nodes[:, None].astype(np.intc), np.zeros((size, 1))
     # A gradient on rows that jump would make F jump too.
-    steady = [part for part in term._parts if not (part[1].wide or part[1].tied)]
-    others = [part for part in term._parts if part[1].wide or part[1].tied]
+    jumps = [(s, rows, np.logical_or(rows.wide, rows.tied)) for s, rows in term._parts]
+    steady = [(s * ~where, rows) for s, rows, where in jumps if not where.all()]
+    others = [(s * where, rows) for s, rows, where in jumps if where.any()]
     columns = np.hstack([here, *(rows.columns for _, rows in steady)])
     weights = np.hstack([none, *(np.reshape(s, (-1, 1)) * rows.weights for s, rows in steady)])
     used = weights.any(axis=0) | (np.arange(weights.shape[1]) == 0)

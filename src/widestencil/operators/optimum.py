@@ -107,12 +107,20 @@ class Optimum:
         mixtures = run(search, range(len(self.families)), workers)
         widths = (f.offsets.shape[2] * m[0].shape[1] for f, m in zip(self.families, mixtures))
         shape = (size, max(widths, default=1))
-        rows = Rows(np.empty(shape, np.intc), np.zeros(shape), tied=self.scheme.layout.dim == 3)
+        rows = Rows(np.empty(shape, np.intc), np.zeros(shape), tied=self._tied)
         rows.columns[~self.covered] = self.nodes[~self.covered, None]
         run(mix, range(len(self.families)), workers)
         if not fluxes:
             return value, Active(rows)
         return value, Active(rows, known[0], known[1] if fluxes.a.any() else None)
+
+    @cached_property
+    def _tied(self) -> Mask | bool:
+        """A cone mixes any rows, and stretched cells have two fans for the determinant."""
+        layout = self.scheme.layout
+        if layout.dim == 3 or layout.symmetric or not self.determinant:
+            return layout.dim == 3
+        return layout.aspect[self.nodes] > 1
 
     @cached_property
     def _bound(self) -> Floats:

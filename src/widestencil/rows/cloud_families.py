@@ -10,6 +10,7 @@ from .._progress import building
 from .._reference.mixtures import pack
 from .._types import Floats, Ints, Mask
 from .._vectors import unit
+from ..neighbours.adjacency import STRETCHED
 from ..neighbours.layout import Layout
 from .directions import icosahedral, primitive_vectors
 from .fluxes import Fluxes
@@ -84,7 +85,8 @@ def cloud_families(
         shells = (_fitted(controls.ratio),)
     # The determinant has no preferred metric, so stretched cells also get rows in their own.
     stretched = (layout.aspect[nodes] > 1) & controls.determinant
-    plain = [] if layout.symmetric else [(shells[:1], False)]
+    nearly_cubic = layout.symmetric and layout.steps.max() < STRETCHED * layout.steps.min()
+    plain = [] if nearly_cubic else [(shells[:1], False)]
     found = CloudFamilies([], nodes[:0])
     for chosen, fans in (
         (nodes[~stretched], [(shells, False)]),
