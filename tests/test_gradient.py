@@ -163,3 +163,12 @@ def test_nested_curves_stay_nested():
     )
     for high, low in zip(*flows):
         assert (high.u >= low.u - 1e-7).all() and high.u.max() <= inner.max() + 1e-7
+
+
+def test_the_peak_of_barenblatts_solution_falls():
+    def exact(x, t):  # for p = 3 in 2D
+        return np.maximum(0.3 - (norm(x) / t**0.2) ** 1.5 / (3 * 5**0.5), 0) ** 2 / t**0.4
+
+    cloud = ws.Cloud.grid([(-2.2, 2.2)] * 2, 33)
+    (found,) = ws.evolve(ws.PLaplace(3), cloud, exact(cloud.points, 1), 2, 0, start=1, max_step=0.1)
+    np.testing.assert_allclose(found.u, exact(cloud.points, 2), atol=0.03 * 0.09)

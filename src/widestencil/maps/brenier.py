@@ -9,6 +9,7 @@ import logging
 
 import numpy as np
 
+from .._checks import warn
 from .._progress import report
 from .._rows import gradient_of
 from .._types import Floats, Mask
@@ -34,6 +35,8 @@ ROUNDS, STEPS, HURRIED = 20, 300, 12
 SETTLED = 0.01
 # Or once they stop gaining, within this share of a cell.
 CLOSE = 0.3
+# The greatest ratio of the Hessian's eigenvalues that the boundary's rows resolve.
+LONGEST = {2: 40, 3: 5}
 # A normal must have this much of the source's own.
 OBLIQUE = 0.05
 # In cells, how far a corner's image is moved out along each of its sides, to tell them apart.
@@ -43,7 +46,7 @@ NUDGE = 0.3
 STEEPEST, PATIENCE, GENTLEST = 2.0, 30, 0.3
 # The target's density is first raised to a power that leaves it this contrast, in logarithm. The
 # power is given up once it grows by less than the second.
-FIRST_CONTRAST, LEAST_RISE = 1.0, 1e-3
+FIRST_CONTRAST, LEAST_RISE = 1.0, 1e-2
 
 
 class _Balance(Equation):
@@ -94,6 +97,8 @@ class Brenier:
         self.bowl = ((self.x - target.centre)[:, axes] ** 2).sum(axis=1) / 2
         size = target.quadrature[1].sum() ** (1 / layout.dim)
         self.stretch, self.size = size / volumes.sum() ** (1 / layout.dim), size
+        # The target's least width, by which its faces are told apart.
+        self.thickness = np.sqrt(12 * np.linalg.eigvalsh(np.cov(target.quadrature[0].T))[0])
         self.cell = len(volumes) ** (-1 / layout.dim)  # as a share of the size
         faces = resolve(Free(), layout.cloud, None).faces
         self.faces = faces._replace(free=faces.free & False)
@@ -127,10 +132,25 @@ class Brenier:
         root = _root(np.cov(x.T, aweights=self.volumes, bias=True))
         inverse, v = np.linalg.inv(root), self.x - mean
         hessian = inverse @ _root(root @ np.cov(y.T, bias=True) @ root) @ inverse
+        self._warn_if_stretched(hessian)
         normals = unit(self.outward @ np.linalg.inv(hessian))
         normals = np.where(self.turning[:, None], normals, self.outward)
         self._face(normals, self.target.support(normals))
         return np.einsum("ni,ni->n", v @ hessian / 2 + goal - self.target.centre, v)
+
+    def _warn_if_stretched(self, hessian: Floats) -> None:
+        """Only a 2D grid has rows for any stretch, and only along its axes."""
+        layout, steps = self.layout, self.layout.steps
+        ratio = min(np.linalg.cond(hessian), np.linalg.cond(hessian * np.outer(steps, steps)))
+        along_axes = hessian[0, 1] ** 2 < 1e-4 * hessian[0, 0] * hessian[1, 1]
+        if ratio > LONGEST[layout.dim] and not (
+            layout.symmetric and layout.dim == 2 and along_axes
+        ):
+            warn(
+                f"the map stretches one direction {ratio:.0f} times as much as another, and the "
+                f"stencils hold only {LONGEST[layout.dim]}, so it may be wrong by a share of the "
+                f"target's width. Use a grid that is {ratio**0.5:.0f} times finer along the stretch"
+            )
 
     def turn(self, u: Floats, order: int | None) -> float:
         """Turn each plane to the target's boundary at ∇u. Return the greatest gain, in cells."""
@@ -147,11 +167,13 @@ class Brenier:
             + self.target.centre
         )
         corner = np.bincount(self.nodes)[self.nodes] > 1
-        y += NUDGE * self.cell * self.size * self.outward * corner[:, None]
+        y += NUDGE * self.cell * self.thickness * self.outward * corner[:, None]
         foot, normals = self.target.nearest(y)
         support = np.maximum((foot * normals).sum(axis=1), self.target.support(normals))
         old = self.faces.normal, self.faces.g + self.faces.normal @ self.target.centre
-        gain = (((normals - old[0]) * y).sum(axis=1) - support + old[1]) / (self.cell * self.size)
+        gain = (((normals - old[0]) * y).sum(axis=1) - support + old[1]) / (
+            self.cell * self.thickness
+        )
         allowed = self.turning & ((normals * self.outward).sum(axis=1) > OBLIQUE)
         # A plane that gains by cutting into the target rested only on its outline.
         gain = np.where(self.rough, abs(gain), gain)
@@ -215,7 +237,7 @@ class Brenier:
             except ConvergenceError:
                 if rise <= LEAST_RISE:
                     raise
-                rise = (self.power - reached) / 3
+                rise, self.steepest = (self.power - reached) / 2, max(0.6 * self.steepest, GENTLEST)
                 continue
             u, reached = settled.state.u, self.power
             rise *= 2 if len(settled.monitor.history) <= HURRIED / 3 + 1 else 1

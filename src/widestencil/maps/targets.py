@@ -8,7 +8,7 @@ from .._checks import name_place
 from .._locks import cached_property
 from .._threads import spans
 from .._types import Floats
-from .._vectors import extent, unit
+from .._vectors import extent, lengths, unit
 from ..geometry.domains import Domain
 from ..geometry.fill import boundary_nodes
 from ..geometry.points import Hull
@@ -18,6 +18,8 @@ from ..geometry.sampling import Spacing
 ROUND, ACROSS = {2: 200, 3: 24}, {2: 256, 3: 48}
 # A boundary is convex if none of it is further inside its hull than this share of the width.
 DENT = 1e-5
+# The cosine of an angle by which no projection on a smooth boundary misses the normal.
+ASKEW = np.cos(np.radians(15))
 
 
 class Target(ABC):
@@ -88,7 +90,15 @@ class DomainTarget(Target):
 
     def nearest(self, y: Floats) -> tuple[Floats, Floats]:
         foot = self.domain._project(y)
-        return foot, unit(self.domain._gradient(foot)) if len(y) else y
+        if not len(y):
+            return foot, y
+        normal, away = unit(self.domain._gradient(foot)), y - foot
+        # An edge has many normals, and the one that counts points at y.
+        gap = lengths(away)
+        edge = (self.height(y) > 0) & (gap > DENT * self.hull.width)
+        edge &= (normal * away).sum(axis=1) < ASKEW * gap
+        normal[edge] = unit(away[edge])
+        return foot, normal
 
 
 class HullTarget(Target):

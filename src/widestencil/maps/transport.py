@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 # The user is told if the map carries a mass that is off by this factor.
 LEAKY = 1.25
+# Or if one node holds this share of the source.
+LUMP = 0.05
 # The inverse takes at most so many Newton steps, each halved until it gains.
 INVERSE_STEPS = 60
 # As a share of its width, how far a curved target may bulge past the hull of its outline.
@@ -92,6 +94,11 @@ def transport(
     warn_if_rough(found.potential)
     warn_if_leaky(found)
     mass = f * volumes / (f @ volumes)
+    if mass.max() > max(LUMP, 10 / len(mass)):
+        warn(
+            f"one node holds {mass.max():.0%} of the source's mass, so the map and its cost are "
+            "rough. Use finer nodes round the peak"
+        )
     cost = mass[mass > 0] @ lengths(cloud.points - found.image)[mass > 0] ** 2
     return Transport(found.image, float(cost), found.potential, _mass=mass, _target=goal.hull)
 
