@@ -24,6 +24,7 @@ nav:
   - geometry.md
   - equations.md
   - control.md
+  - transport.md
   - schemes.md
   - accuracy.md
   - method.md

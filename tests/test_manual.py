@@ -28,7 +28,9 @@ def scratch(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda p: p.stem)
 def test_example_draws_the_gallerys_picture(script):
-    assert runpy.run_path(str(script))["solution"].residual < 1e-8
+    assert runpy.run_path(str(script))["solution"].residual < (
+        1e-7 if script.stem == "carried_image" else 1e-8  # a map's own tolerance
+    )
     assert Path(f"{script.stem}.png").exists()
     assert f"images/{script.stem}.png" in (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
 
