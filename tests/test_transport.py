@@ -280,14 +280,12 @@ def test_an_adapted_mesh_adapts_again(side):
     def monitor(x):
         return 1 + 5 * np.exp(-30 * norm(x - [-0.2, 0.1]) ** 2)
 
-    twice = ws.adapt(ws.adapt(square(side), monitor), monitor)
-    nodes = twice.points.reshape(side, side, 2)
-    one, other = nodes[1:, 1:] - nodes[:-1, :-1], nodes[:-1, 1:] - nodes[1:, :-1]
-    assert np.linalg.det(np.stack([one, other], axis=2)).min() > 0
-    # The density of the nodes is now the monitor's square.
-    x, centres = square(300).points, (nodes[1:, 1:] + nodes[:-1, :-1]).reshape(-1, 2) / 2
-    exact = np.average(monitor(x), weights=monitor(x) ** 2)
-    assert monitor(centres).mean() == pytest.approx(exact, rel=0.03)
+    once = ws.adapt(square(side), monitor)
+    twice, index = ws.adapt(once, monitor), np.arange(side**2).reshape(side, side)
+    cells = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:]], axis=-1).reshape(-1, 3)
+    shrunk = areas(twice.points, cells) / areas(once.points, cells)
+    product = shrunk * monitor(twice.points[cells].mean(axis=1))
+    assert product.min() > 0 and product.std() < 0.1 * product.mean()
 
 
 def test_slopes_on_an_adapted_mesh_do_not_magnify_noise():

@@ -32,8 +32,8 @@ SHARP = np.cos(np.radians(30))
 def adapt(cloud: Cloud, monitor: Data, *, progress: bool | None = None) -> Cloud:
     """The same cloud, cells and groups, with the nodes moved by optimal transport.
 
-    Their density is multiplied by a constant times `monitor`. Boundary nodes slide along the
-    boundary, and corners stay. If a cell would invert, it raises a ValueError.
+    Each cell's size is divided by a constant times `monitor` at its new place. Boundary nodes
+    slide, and corners stay. If a cell would invert, it raises a ValueError.
 
     Parameters
     ----------
