@@ -5,7 +5,8 @@ form the a_ij can be single precision, which halves the traffic, and a constant 
 the leak.
 
 Rows are stored in blocks, lo to hi, that threads sweep independently. A link out of its block has
-`mirror` added to its column: a sweep finds there the value from before it began.
+`mirror` added to its column: a sweep finds there the value from before it began. A row starts
+with its `upper` links, those to later rows of its block.
 """
 cimport cython
 from libc.math cimport fabs
@@ -32,6 +33,11 @@ cdef struct Part:
     Py_ssize_t step, width
 
 
+cdef struct Link:
+    unsigned int column
+    float value
+
+
 cdef inline int root(int[::1] parent, int i) noexcept nogil:
     while parent[i] != i:
         parent[i] = parent[parent[i]]
@@ -42,14 +48,14 @@ cdef inline int root(int[::1] parent, int i) noexcept nogil:
 @cython.final
 cdef class Matrix:
     cdef int64_t[::1] start
-    cdef int[::1] count
+    cdef int[::1] count, upper
     cdef unsigned int[::1] columns
     cdef float[::1] values, leak, inverse
     cdef readonly unsigned int mirror
 
     def __init__(self, size, room):
         self.start = np.empty(size, np.int64)
-        self.count = np.empty(size, np.intc)
+        self.count, self.upper = np.empty((2, size), np.intc)
         self.leak, self.inverse = np.empty((2, size), np.float32)
         self.columns = np.empty(room + 1, np.uintc)
         self.values = np.empty(room + 1, np.float32)
@@ -60,6 +66,23 @@ cdef class Matrix:
         self.columns[at] = <unsigned int>j + self.mirror * (<size_t>(j - lo) >= <size_t>(hi - lo))
         self.values[at] = <float>value
 
+    cdef inline void finish(self, Py_ssize_t i, int64_t first, int64_t end, Py_ssize_t hi,
+                            Link* spare) noexcept nogil:
+        """Make row i of some links, and move the upper ones to its start."""
+        cdef unsigned int* columns = &self.columns[0]
+        cdef float* values = &self.values[0]
+        cdef Link link
+        cdef int64_t at, split = first
+        for at in range(first, end):
+            link.column, link.value = columns[at], values[at]
+            spare[at - split] = link
+            columns[split], values[split] = link.column, link.value
+            split += <size_t>(link.column - i - 1) < <size_t>(hi - i - 1)
+        for at in range(split, end):
+            columns[at], values[at] = spare[at - split].column, spare[at - split].value
+        self.start[i] = first
+        self.count[i], self.upper[i] = <int>(end - first), <int>(split - first)
+
     def pack(self, list parts, const int[::1] unknown, const double[::1] diagonal,
              const double[:] decay, Py_ssize_t lo, Py_ssize_t hi):
         """Add up (scale, columns, weights) parts. Links to known nodes leak."""
@@ -69,6 +92,7 @@ cdef class Matrix:
         cdef Py_ssize_t i, j, k, n, size = len(parts)
         cdef int64_t at = 0
         cdef double leak, factor, value, inverse
+        cdef int64_t[::1] spare = np.empty(1 + sum([p[1].shape[1] for p in parts]), np.int64)
         cdef Part* part = <Part*>malloc((size + 1) * sizeof(Part))
         if not part:
             raise MemoryError
@@ -95,7 +119,7 @@ cdef class Matrix:
                             else:
                                 self.put(at, j, value, lo, hi)
                                 at += value != 0
-                    self.count[i] = <int>(at - self.start[i])
+                    self.finish(i, self.start[i], at, hi, <Link*>&spare[0])
                     self.leak[i] = <float>leak
         finally:
             free(part)
@@ -106,14 +130,14 @@ cdef class Matrix:
         cdef Py_ssize_t i
         cdef int64_t at
         cdef double leak
+        cdef int64_t[::1] spare = np.empty(1 + np.diff(start[lo:hi + 1]).max(), np.int64)
         with nogil:
             for i in range(lo, hi):
                 leak = 1
                 for at in range(start[i], start[i + 1]):
                     self.put(at, columns[at], values[at], lo, hi)
                     leak -= values[at]
-                self.start[i] = start[i]
-                self.count[i] = <int>(start[i + 1] - start[i])
+                self.finish(i, start[i], start[i + 1], hi, <Link*>&spare[0])
                 self.leak[i] = <float>leak
 
     def links_in(self, Py_ssize_t lo, Py_ssize_t hi):
@@ -146,59 +170,61 @@ cdef class Matrix:
         """
         cdef Py_ssize_t i, j
         cdef int64_t at, back
-        cdef float pivot, returning
+        cdef float pivot, returning, least
         with nogil:
             for i in range(lo, hi):
-                pivot = 1
+                pivot, least = 1, 0
                 for at in range(self.start[i], self.start[i] + self.count[i]):
+                    least = min(least, self.values[at])
+                for at in range(self.start[i] + self.upper[i],
+                                self.start[i] + (self.count[i] if least == 0 else 0)):
                     j = self.columns[at]
-                    if self.values[at] < 0:
-                        pivot = 1
-                        break
                     if j < i:
                         returning = 0
-                        for back in range(self.start[j], self.start[j] + self.count[j]):
-                            if self.columns[back] == i:
-                                returning += self.values[back]
+                        for back in range(self.start[j], self.start[j] + self.upper[j]):
+                            returning += self.values[back] * <float>(self.columns[back] == i)
                         pivot -= self.values[at] * returning * self.inverse[j]
                 self.inverse[i] = 1 / max(pivot, SMALLEST_PIVOT)
 
-    def smooth(self, const double[::1] b, double[::1] x, float[::1] forward, float[::1] change,
-               Py_ssize_t lo, Py_ssize_t hi):
-        """Correct x by the incomplete factors. `change` must be zero beyond the mirror."""
+    cdef void sweep(self, const double* b, double* x, float* change, Py_ssize_t lo,
+                    Py_ssize_t hi) noexcept nogil:
+        cdef const unsigned int* columns = &self.columns[0]
+        cdef const float* values = &self.values[0]
         cdef Py_ssize_t i
         cdef int64_t at, end = self.start[lo]
         cdef double total
         cdef float more
+        for i in range(lo, hi):
+            total = b[i] - x[i]
+            end += self.count[i]
+            for at in range(end - self.count[i], end):
+                total += values[at] * x[columns[at]]
+            total *= self.inverse[i]
+            x[i] += total
+            change[i] = <float>total
+        for i in range(hi - 1, lo - 1, -1):
+            more = 0
+            end -= self.count[i]
+            for at in range(end, end + self.upper[i]):
+                more += values[at] * change[columns[at]]
+            more *= self.inverse[i]
+            change[i] += more
+            x[i] += more
+
+    def smooth(self, const double[::1] b, double[::1] x, float[::1] change, Py_ssize_t lo,
+               Py_ssize_t hi):
+        """Correct x by the incomplete factors."""
         with nogil:
-            for i in range(lo, hi):
-                total = b[i] - x[i]
-                end += self.count[i]
-                for at in range(end - self.count[i], end):
-                    total += self.values[at] * x[self.columns[at]]
-                total *= self.inverse[i]
-                x[i] += total
-                forward[i] = <float>total
-                change[i] = 0
-            for i in range(hi - 1, lo - 1, -1):
-                more = 0
-                end -= self.count[i]
-                for at in range(end, end + self.count[i]):
-                    more += self.values[at] * change[self.columns[at]]
-                more *= self.inverse[i]
-                change[i] = forward[i] + more
-                x[i] += more
+            self.sweep(&b[0], &x[0], &change[0], lo, hi)
 
     def prolong(self, const double[::1] coarse, const int[::1] group, double factor, bint add,
                 double[::1] x, Py_ssize_t lo, Py_ssize_t hi):
         """Set x and its mirror to the aggregates' values, or add those."""
         cdef Py_ssize_t i
-        cdef bint mirrored = hi - lo < self.count.shape[0]
         with nogil:
             for i in range(lo, hi):
                 x[i] = (x[i] if add else 0) + (factor * coarse[group[i]] if group[i] >= 0 else 0)
-                if mirrored:
-                    x[self.mirror + i] = x[i]
+                x[self.mirror + i] = x[i]
 
     def invert(self):
         cdef int n = <int>self.count.shape[0], i
@@ -323,6 +349,7 @@ cdef class Matrix:
         cdef int size = <int>coarse.count.shape[0]
         cdef int[::1] seen = np.full(size + 1, -1, np.intc), met = np.empty(size + 2, np.intc)
         cdef double[::1] total = np.zeros(size + 1)
+        cdef int64_t[::1] spare = np.empty(size + 1, np.int64)
         cdef int i, j, n, k, row
         cdef int64_t at
         cdef unsigned int fold = self.mirror - 1
@@ -354,14 +381,13 @@ cdef class Matrix:
                 for k in range(n):
                     diagonal += total[met[k]]
                 diagonal = diagonal if fabs(diagonal) > 1e-20 * weight else weight
-                coarse.start[row] = filled
-                coarse.count[row] = n
                 coarse.leak[row] = <float>(leak / diagonal)
                 coarse_weight[row] = <float>diagonal
                 for k in range(n):
                     coarse.put(filled + k, met[k], total[met[k]] / diagonal,
                                0 if whole else begin, size if whole else end)
                     total[met[k]] = 0
+                coarse.finish(row, filled, filled + n, size if whole else end, <Link*>&spare[0])
                 filled += n
                 i = head[row - begin]
                 while i >= 0:
@@ -379,6 +405,9 @@ cdef class Matrix:
                     self.values[filled] = self.values[at]
                     filled += 1
                 self.start[i] = filled - self.count[i]
+
+
+include "cycle.pxi"
 
 
 def restrict(const double[::1] r, const int[::1] group, const float[::1] share,

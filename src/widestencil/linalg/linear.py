@@ -51,6 +51,8 @@ class Solver:
         self._looping = 0
         # Whether the Jacobians change slowly, so that a preconditioner is worth keeping.
         self.keeps = False
+        # Whether the next one, at least, will be much like the last.
+        self.settling = False
         # Whether the equation has a drift, and nothing that damps a walk along it.
         self.transport = False
         self._kept: Any = None
@@ -75,15 +77,18 @@ class Solver:
     def _multigrid(self, jacobian: Jacobian, b: Floats, rtol: float) -> tuple[Floats, float, int]:
         from . import elimination, multigrid  # which need the extension
 
-        solve = multigrid.solve if jacobian.is_plain else elimination.solve
-        if self.keeps and jacobian.is_plain:
-            solve = self._kept = self._kept or multigrid.Kept()
+        self._kept = self._kept or multigrid.Kept()
+        # Where rows follow single lines, a small change reroutes them.
+        self._kept.alike = self.keeps or (self.settling and not self._ill_conditioned)
+        self.settling = False
+        solve = self._kept if jacobian.is_plain else elimination.solve
         given, fair = (jacobian, b, self.keys, self.layout.workers), SLOW * -np.log10(rtol)
         if not self._ill_conditioned:
             outcome = solve(*given, multigrid.Effort(rtol, min(CYCLES, int(3 * fair)), False))
             self._ill_conditioned = outcome.cycles > fair or not outcome.left < USEFUL
             if not self._ill_conditioned or _solved(outcome.left, rtol):
                 return outcome
+            self._kept.alike = False
         return solve(*given, multigrid.Effort(rtol, CYCLES, True))
 
     def _iterate(self, jacobian: Jacobian, b: Floats, rtol: float) -> Floats:

@@ -6,7 +6,6 @@ apart the sublattices that a stencil of pure lattice directions decouples.
 
 import logging
 from collections.abc import Callable
-from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -23,7 +22,7 @@ log = logging.getLogger("widestencil")
 # Boxes are the smallest that hold both ends of this share of the links.
 LINKS_WITHIN = 0.4
 # Constants on aggregates overstate a smooth error's energy, so their correction falls short.
-OVERCORRECTION = 1.3
+OVERCORRECTION = 1.4
 # An aggregate's equation should weigh its rows as often as a walk along the links visits them.
 # Equal weights will do unless rows have a single direction, whose lines gather the walks.
 VISIT_SWEEPS = 3
@@ -31,7 +30,9 @@ VISIT_SWEEPS = 3
 SECOND_VISIT = 0.4
 DIRECT_SIZE = 100
 # Old levels are rebuilt once they have cost this many cycles more than new ones would have.
-SETUP_CYCLES = 3
+SETUP_CYCLES = 4
+# The cycles that a digit takes, at best, once the rough part of the error has gone.
+USUAL_RATE = 2.5
 # A level with fewer rows is one block: threads would cost more than they gain.
 SHARED_SIZE = 50_000
 
@@ -46,6 +47,12 @@ class Outcome(NamedTuple):
     x: Floats
     left: float  # the share of the residual
     cycles: int
+
+
+class Below(NamedTuple):
+    group: Ints
+    share: NDArray[np.float32]
+    coarse: "Level"
 
 
 def blocks_for(size: int) -> list[tuple[int, int]]:
@@ -64,7 +71,8 @@ class Level:
         # The weight of each row in its aggregate's equation.
         self.share: NDArray[np.float32] = np.ones(self.size, np.float32)
         self.coarse: Level | None = None
-        self.inverse: Floats | None = None
+        self.group = np.full(self.size, -1, np.intc)
+        self.whole: kernels.Cycle | None = None
 
     def each(self, kernel: Callable[..., Any], *args: Any) -> list[Any]:
         if len(self.blocks) == 1:
@@ -79,18 +87,32 @@ class Level:
         """Build the smoother and the coarser levels."""
         if count_visits:
             self.matrix.count_visits(self.share, VISIT_SWEEPS)
-        self.x = np.empty(self.size + self.matrix.mirror * (len(self.blocks) > 1))
-        self.group = np.full(self.size, -1, np.intc)
-        if self.size <= DIRECT_SIZE:
-            self.inverse = self.matrix.invert()
-            if self.inverse is not None:
-                return
-        self.forward = np.empty(self.size, np.float32)
-        self.change = np.zeros(len(self.x), np.float32)
-        # One block cannot be shared, but these two jobs can run side by side.
-        side_by_side = len(self.blocks) == 1 and self.size > SHARED_SIZE / 10
-        jobs: list[Callable[[], object]] = [self._coarsen, partial(self.each, self.matrix.factor)]
-        run(lambda job: job(), jobs, self.workers if side_by_side else 1)
+        inverse = self.matrix.invert() if self.size <= DIRECT_SIZE else None
+        if inverse is None:
+            # One block cannot be shared, but these two jobs can run side by side.
+            side_by_side = len(self.blocks) == 1 and self.size > SHARED_SIZE / 10
+            jobs: list[Callable[[], object]] = [self._coarsen, self._factor]
+            run(lambda job: job(), jobs, self.workers if side_by_side else 1)
+        self._connect(inverse)
+
+    def adopt(self, below: Below) -> None:
+        """Build only the smoother, and take the coarser levels of a matrix much like this one."""
+        self.group, self.share, self.coarse = below
+        self._factor()
+        self._connect(None)
+
+    def _factor(self) -> None:
+        self.each(self.matrix.factor)
+
+    def _connect(self, inverse: Floats | None) -> None:
+        coarse = self.coarse
+        self.twice = coarse is not None and coarse.size < SECOND_VISIT * self.size
+        if len(self.blocks) == 1:
+            given = (inverse, coarse.whole if coarse else None, self.twice, OVERCORRECTION)
+            self.whole = kernels.Cycle(self.matrix, self.group, self.share, *given)
+        else:
+            self.x = np.empty(self.size + self.matrix.mirror)
+            self.change = np.empty(self.size, np.float32)
 
     def _coarsen(self) -> None:
         links = np.cumsum(self.matrix.link_lengths(self.keys, self.size // 1000 | 1))
@@ -123,60 +145,59 @@ class Level:
         if whole and len(self.blocks) > 1:
             coarse.matrix.close_gaps()
         coarse.prepare()
-        self.coarse_b, self.coarse_r = np.empty((2, coarse.size))
 
-    def cycle(self, b: Floats, residual: Floats | None = None) -> Floats:
-        """One cycle for A x = b: a coarse correction, then smoothing. It starts from zero, or from
-        its last result if that one's residual is given. The result is overwritten by the next."""
-        if self.inverse is not None:
-            return np.einsum("ij,j->i", self.inverse, b)
-        coarse, correction = self.coarse, b
-        if coarse is not None:
-            coarse_b, coarse_r = self.coarse_b, self.coarse_r
-            coarse_b[:] = 0
-            left = b if residual is None else residual
-            self.each(kernels.restrict, left, self.group, self.share, coarse_b)
-            correction = coarse.cycle(coarse_b)
-            if coarse.inverse is None and coarse.size < SECOND_VISIT * self.size:
-                coarse.each(coarse.matrix.multiply, correction, coarse_r, coarse_b)
-                correction = coarse.cycle(coarse_b, np.subtract(coarse_b, coarse_r, out=coarse_r))
-        again = residual is not None
-        self.each(self.matrix.prolong, correction, self.group, OVERCORRECTION, again, self.x)
-        self.each(self.matrix.smooth, b, self.x, self.forward, self.change)
+    def cycle(self, b: Floats, times: int = 1) -> Floats:
+        """Cycles for A x = b, from zero: a coarse correction, then smoothing. The result is
+        overwritten by the next."""
+        if self.whole:
+            return self.whole.run(b, times)
+        correction = left = b
+        for again in range(times):
+            if self.coarse is not None:
+                if again:
+                    left = np.empty(self.size)
+                    self.each(self.matrix.multiply, self.x, left, b)
+                    np.subtract(b, left, out=left)
+                coarse_b = np.zeros(self.coarse.size)
+                self.each(kernels.restrict, left, self.group, self.share, coarse_b)
+                correction = self.coarse.cycle(coarse_b, 1 + self.twice)
+            self.each(self.matrix.prolong, correction, self.group, OVERCORRECTION, again, self.x)
+            self.each(self.matrix.smooth, b, self.x, self.change)
         return self.x
 
     def sizes(self) -> list[int]:
         return [self.size, *(self.coarse.sizes() if self.coarse else [])]
 
 
-def solve(jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort) -> Outcome:
-    """For a plain Jacobian."""
-    level = packed(jacobian, keys, workers)
-    level.prepare(effort.thorough)
-    return bicgstab(level, level.cycle, b, effort)
-
-
 class Kept:
-    """Solves with one Jacobian after another, on the levels of an earlier one while they serve."""
+    """Solves with one plain Jacobian after another. Those that are `alike` share coarse levels
+    while they serve."""
 
     def __init__(self) -> None:
-        self.level: Level | None = None
+        self.below: Below | None = None
         self.rate = self.wasted = 0.0
+        self.alike = False
 
     def __call__(
         self, jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort
     ) -> Outcome:
+        if not self.alike or self.wasted >= SETUP_CYCLES:
+            self.below = None
         level, digits = packed(jacobian, keys, workers), max(1.0, -np.log10(effort.rtol))
-        if self.level is not None and self.wasted < SETUP_CYCLES:
-            limit = min(effort.limit, int(2 * self.rate * digits) + SETUP_CYCLES)
-            outcome = bicgstab(level, self.level.cycle, b, effort._replace(limit=limit))
+        if self.below is not None:
+            level.adopt(self.below)
+            limit = min(effort.limit, int(1.5 * self.rate * digits) + SETUP_CYCLES)
+            outcome = bicgstab(level, level.cycle, b, effort._replace(limit=limit))
             self.wasted += max(0, outcome.cycles - np.ceil(self.rate * digits))
             if outcome.left <= effort.rtol:
                 return outcome
-        self.level = None
+            self.below = None
+            del level, outcome
+            level = packed(jacobian, keys, workers)
         level.prepare(effort.thorough)
         outcome = bicgstab(level, level.cycle, b, effort)
-        self.level, self.rate, self.wasted = level, outcome.cycles / digits, 0
+        self.below = Below(level.group, level.share, level.coarse) if level.coarse else None
+        self.rate, self.wasted = max(outcome.cycles / digits, USUAL_RATE), 0
         return outcome
 
 

@@ -35,6 +35,8 @@ CLOSE_FORCING = 1e-6
 SAFETY = 0.1
 # Single-precision weights let the Krylov solve go no further in one step.
 TIGHTEST_FORCING = 1e-10
+# A step that leaves less than this share of the residual has changed few rows by much.
+SETTLING = 0.2
 # The nested iteration is sure to converge only if its inner problems are solved.
 NESTED_FORCING, NESTED_STEPS = 1e-4, 20
 # A step that leaves this share of the residual is followed by so many patches, of so many steps.
@@ -71,6 +73,7 @@ def newton(
         goal = max(tol * state.unit, state.floor) / max(state.largest, 1e-300)
         rtol = max(SAFETY * goal, min(forcing, SAFETY * gain**2))
         rtol = float(np.clip(rtol, TIGHTEST_FORCING, SAFETY))
+        system.solver.settling = gain < SETTLING and not damping
         change = system.newton_step(state, rtol, damping)
         if change is None:
             return
