@@ -1,6 +1,6 @@
 """Monge-Ampere on a 2D grid, as the area of a polygon of subgradients."""
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 import numpy as np
 
@@ -74,12 +74,42 @@ cdef class Polygon:
             terms[1] += fixed * self.rate[b] + growing * self.base[b]
             terms[2] += growing * self.rate[b]
 
+    cdef double retry(self, const double* d, double least, double area) noexcept nogil:
+        """The shift, if the last polygon's sides are this one's too; or else 0."""
+        cdef double terms[3]
+        cdef double shift, short, x, y, near, far, scale
+        cdef int j, k, a, b
+        for j in range(self.size + 1):
+            self.base[j] = self.rate[j] * (d[self.name[j]] - least)
+        self.expand(0, terms)
+        short = area - terms[0]
+        shift = 2 * short / (terms[1] + sqrt(terms[1] * terms[1] + 4 * terms[2] * short))
+        if not 0 < shift < INFINITY:
+            return 0
+        self.expand(shift, terms)
+        for j in range(self.count):
+            if not self.length[j] > 0:
+                return 0
+            # No side may cut off the corner that it would lie across.
+            a, b = self.sides[j], self.sides[j + 1]
+            near, far = self.base[a] + shift * self.rate[a], self.base[b] + shift * self.rate[b]
+            scale = (1 - SETTLED) / self.cross(a, b)
+            x = (near * self.y[b] - far * self.y[a]) * scale
+            y = (far * self.x[a] - near * self.x[b]) * scale
+            for k in range(a + 1, b):
+                if not x * self.x[k] + y * self.y[k] <= self.base[k] + shift * self.rate[k]:
+                    return 0
+        return shift
+
     cdef double solve(self, const double* d, double least, double area,
                       double high) noexcept nogil:
         """Go to the root of the present quadratic, or bisect if that leaves the bracket."""
         cdef double terms[3]
         cdef double low = 0, shift = high, following, short
         cdef int _
+        following = self.retry(d, least, area) if self.count else 0
+        if following > 0:
+            return following
         for _ in range(STEPS):
             self.load(d, least, shift)
             self.cut(shift)

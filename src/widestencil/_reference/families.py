@@ -18,18 +18,20 @@ def mix_rows(
     which: Ints,
     share: Floats,
     places: Ints,
+    size: int,
     columns: Ints,
     mixed: Floats,
-) -> None:
+) -> int:
     """Write Σ_s share[i, s] · (row which[i, s] of node i) into row ``places[i]`` of the output.
 
-    Each column appears once, and the unused places have the node itself.
+    Each column, of `size` in all, appears once, and the unused places have the node itself. Returns
+    the width that the rows need. If the output has less, they are cut short.
     """
-    size, width = len(nodes), columns.shape[1]
-    own = np.arange(size)[:, None]
-    offsets = np.broadcast_to(offsets, (size, *offsets.shape[1:]))[own, which]
-    weights = np.broadcast_to(weights, (size, *weights.shape[1:]))[own, which]
-    offsets, weights = offsets.reshape(size, -1), (weights * share[..., None]).reshape(size, -1)
+    count, width = len(nodes), columns.shape[1]
+    own = np.arange(count)[:, None]
+    offsets = np.broadcast_to(offsets, (count, *offsets.shape[1:]))[own, which]
+    weights = np.broadcast_to(weights, (count, *weights.shape[1:]))[own, which]
+    offsets, weights = offsets.reshape(count, -1), (weights * share[..., None]).reshape(count, -1)
     same = offsets[:, :, None] == offsets[:, None]
     weights = (same * weights[:, None]).sum(axis=2) * (
         same.argmax(axis=2) == np.arange(same.shape[1])
@@ -38,3 +40,4 @@ def mix_rows(
     columns[places], mixed[places] = nodes[:, None], 0
     columns[places, : order.shape[1]] += (offsets * (weights > 0))[own, order]
     mixed[places, : order.shape[1]] = weights[own, order]
+    return int(np.count_nonzero(weights, axis=1).max())

@@ -58,6 +58,7 @@ class Optimum:
         self.covered: Mask = np.zeros(len(nodes), bool)
         for places in self.places:
             self.covered[places] = True
+        self._bare, self._width = np.flatnonzero(~self.covered), 0
 
     def __call__(self, u: Floats, sign: Floats | int) -> Term:
         self.scheme.check(u)
@@ -89,7 +90,8 @@ class Optimum:
                     2, *d.shape
                 )
                 d += data[0] - data[1] * u[family.nodes, None]
-            d *= -turn[:, None]
+            if (turn != -1).any():
+                d *= -turn[:, None]
             least, which, share = family.least(kernels, d, parameter, self.determinant)
             value[places] = -turn * least
             if data is not None:
@@ -99,20 +101,34 @@ class Optimum:
                 used -= 1
             return np.ascontiguousarray(which[:, :used]), np.ascontiguousarray(share[:, :used])
 
-        def mix(k: int) -> None:
-            family = self.families[k]
-            given = (family.nodes, family.offsets, family.weights, *mixtures[k], self.places[k])
-            kernels.mix_rows(*given, rows.columns, rows.weights)
-
         mixtures = run(search, range(len(self.families)), workers)
-        widths = (f.offsets.shape[2] * m[0].shape[1] for f, m in zip(self.families, mixtures))
-        shape = (size, max(widths, default=1))
-        rows = Rows(np.empty(shape, np.intc), np.zeros(shape), tied=self._tied)
-        rows.columns[~self.covered] = self.nodes[~self.covered, None]
-        run(mix, range(len(self.families)), workers)
+        rows = self._mixed(mixtures)
         if not fluxes:
             return value, Active(rows)
         return value, Active(rows, known[0], known[1] if fluxes.a.any() else None)
+
+    def _mixed(self, mixtures: list[tuple[Ints, Floats]]) -> Rows:
+        """Mixed rows share most of their nodes, so they first try the width that last served."""
+        layout = self.scheme.layout
+
+        def mix(k: int) -> int:
+            family = self.families[k]
+            given = (family.nodes, family.offsets, family.weights, *mixtures[k], self.places[k])
+            return int(layout.kernels.mix_rows(*given, len(layout.points), columns, weights))
+
+        sizes = [(f.offsets.shape[2], m[0].shape[1]) for f, m in zip(self.families, mixtures)]
+        width = max((own * count for own, count in sizes), default=1)
+        width = min(width, self._width or max([8, *(2 * own for own, _ in sizes)]))
+        while True:
+            columns = np.empty((len(self.nodes), width), np.intc)
+            weights = np.empty(columns.shape)
+            columns[self._bare], weights[self._bare] = self.nodes[self._bare, None], 0
+            needed = max(run(mix, range(len(self.families)), layout.workers), default=1)
+            if needed <= width:
+                self._width = max(self._width, needed + needed // 8)
+                return Rows(columns, weights, tied=self._tied)
+            width = needed
+            del columns, weights
 
     @cached_property
     def _tied(self) -> Mask | bool:
