@@ -2,7 +2,7 @@
 cimport cython
 from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -26,8 +26,10 @@ cdef class Table:
     cdef const int64_t[::1] start, extra
     # The table; a copy from before any pivot; and what each of its columns was multiplied by.
     cdef double[::1] table, original, scale
+    cdef double[::1] vectors  # to the neighbours, by axis, and then a row of ones
     cdef double whiten[3][3]
     cdef int basis[MOST]
+    cdef double amounts[MOST]
     cdef int dim, rows, exact_rows, matrices, near, real, columns, width
     cdef bint round
     cdef double cubic, ridge, exact, tie_break
@@ -44,32 +46,36 @@ cdef class Table:
         self.rows, self.exact_rows = self.powers.shape[0], self.dim * (self.dim + 3) // 2
         room = (np.diff(given.start) + np.diff(given.extra)).max(initial=0)
         room += 2 * MOST + self.matrices + 3
-        self.table, self.original = np.zeros((2, (self.rows + 1) * room))
-        self.scale = np.empty(room)
-
-    cdef inline void vector(self, Py_ssize_t i, int j, double* v) noexcept nogil:
-        cdef int a, other = self.found[self.start[i] + j]
-        for a in range(self.dim):
-            v[a] = self.points[other, a] - self.points[self.nodes[i], a]
+        # Vectors that straddle two cache lines are slow.
+        tables = np.zeros((2, (self.rows + 1) * room + 8))
+        self.table, self.original = tables[0, -tables.ctypes.data // 8 % 8:], tables[1]
+        self.scale, self.vectors = np.empty(room), np.empty(4 * room)
 
     cdef bint measure(self, Py_ssize_t i) noexcept nogil:
         """Invert the Cholesky factor of the neighbours' covariance."""
         cdef double c[3][3]
-        cdef double v[3]
-        cdef int j, a, b, k
+        cdef double total
+        cdef double* v = &self.vectors[0]
+        cdef const int* found = &self.found[0] + self.start[i]
+        cdef const double* x = &self.points[0, 0]
+        cdef int j, a, b, k, near = self.near, dim = self.dim
+        cdef Py_ssize_t centre = self.nodes[i]
         for a in range(3):
             for b in range(3):
                 c[a][b] = self.whiten[a][b] = 0
-        for j in range(self.near):
-            self.vector(i, j, v)
-            for a in range(self.dim):
-                for b in range(a + 1):
-                    c[a][b] += v[a] * v[b]
+        for a in range(dim):
+            for j in range(near):
+                v[a * near + j] = x[<Py_ssize_t>found[j] * dim + a] - x[centre * dim + a]
+            for b in range(a + 1):
+                total = 0
+                for j in range(near):
+                    total += v[a * near + j] * v[b * near + j]
+                c[a][b] = total
         if self.round:
-            v[0] = (c[0][0] + c[1][1] + c[2][2]) / self.dim
+            total = (c[0][0] + c[1][1] + c[2][2]) / self.dim
             for a in range(self.dim):
                 for b in range(a + 1):
-                    c[a][b] = v[0] * (a == b)
+                    c[a][b] = total * (a == b)
         for a in range(self.dim):
             for b in range(a + 1):
                 c[a][b] *= (1 + self.ridge * (a == b)) / max(self.near, 1)
@@ -87,27 +93,41 @@ cdef class Table:
                 self.whiten[a][b] /= c[a][a]
         return True
 
-    cdef inline void put_neighbour(self, Py_ssize_t i, int j) noexcept nogil:
-        cdef double v[3]
-        cdef double y[4]
-        cdef double square = 0, along, scale
-        cdef int a, b, r
-        self.vector(i, j, v)
-        for a in range(self.dim):
-            y[a] = 0
-            for b in range(a + 1):
-                y[a] += self.whiten[a][b] * v[b]
-        y[self.dim] = 1
-        for a in range(self.dim):
-            along = 0
-            for b in range(self.dim):
-                along += self.skew[a, b] * y[b]
-            square += along * along
-        self.scale[j] = scale = 1 / max(square, sqrt(square), 1e-100)
+    cdef inline void put_neighbours(self) noexcept nogil:
+        cdef double* y = &self.vectors[0]
+        cdef double* scale = &self.scale[0]
+        cdef double* row = &self.table[self.rows * self.width]
+        cdef const double* p
+        cdef const double* q
+        cdef const double* s
+        cdef double factor
+        cdef int a, b, r, j, near = self.near, dim = self.dim
+        for a in range(dim - 1, -1, -1):
+            for j in range(near):
+                y[a * near + j] *= self.whiten[a][a]
+            for b in range(a):
+                factor = self.whiten[a][b]
+                for j in range(near):
+                    y[a * near + j] += factor * y[b * near + j]
+        for j in range(near):
+            y[dim * near + j], row[j] = 1, 0
+        for a in range(dim):
+            for j in range(near):
+                scale[j] = 0
+            for b in range(dim):
+                factor = self.skew[a, b]
+                for j in range(near):
+                    scale[j] += factor * y[b * near + j]
+            for j in range(near):
+                row[j] += scale[j] * scale[j]
+        for j in range(near):
+            scale[j] = 1 / max(row[j], sqrt(row[j]), 1e-100)
+            row[j] *= scale[j] * row[j]
         for r in range(self.rows):
-            self.table[r * self.width + j] = (
-                scale * y[self.powers[r, 0]] * y[self.powers[r, 1]] * y[self.powers[r, 2]])
-        self.table[self.rows * self.width + j] = scale * square * square
+            row, p = &self.table[r * self.width], y + near * self.powers[r, 0]
+            q, s = y + near * self.powers[r, 1], y + near * self.powers[r, 2]
+            for j in range(near):
+                row[j] = scale[j] * p[j] * q[j] * s[j]
 
     cdef void put_operator(self, int j, const double* first, const double* second,
                            double price) noexcept nogil:
@@ -156,26 +176,24 @@ cdef class Table:
         self.width = (self.columns + self.matrices + 3) & ~3  # whole vectors
         if not self.measure(i):
             return False
-        for j in range(self.near):
-            self.put_neighbour(i, j)
+        self.put_neighbours()
         for j in range(self.near, self.real):
             c = self.extra[i] + j - self.near
             self.put_operator(j, &self.first[c, 0], &self.second[c, 0, 0], self.price[c])
             self.put_third(j, &self.third[c, 0, 0, 0])
+        for r in range(self.rows + 1):
+            memset(&self.table[r * self.width + self.real], 0,
+                   (self.width - self.real) * sizeof(double))
         for j in range(2 * third):
-            for r in range(self.rows):
-                self.table[r * self.width + self.real + j] = (
-                    (r == self.exact_rows + j // 2) * (1 - 2 * (j % 2)))
+            self.table[(self.exact_rows + j // 2) * self.width + self.real + j] = 1 - 2 * (j % 2)
             self.table[self.rows * self.width + self.real + j] = (
                 self.cubic * (1 + self.tie_break * (j // 2)))
         for j in range(self.matrices):
             self.put_operator(self.columns + j, &self.drift[i * (self.drift.shape[0] > 1), 0],
                               &self.targets[i * (self.targets.shape[0] > 1), j, 0, 0], 0)
-        for j in range(self.columns + self.matrices, self.width):
-            for r in range(self.rows + 1):
-                self.table[r * self.width + j] = 0
         memcpy(&self.original[0], &self.table[0], (self.rows + 1) * self.width * sizeof(double))
-        self.restart()
+        for j in range(self.rows):
+            self.basis[j] = -1
         return True
 
     cdef inline void restart(self) noexcept nogil:
@@ -189,20 +207,20 @@ cdef class Table:
         return x * ((0 <= self.basis[r]) & (self.basis[r] < self.real) & (x > FEASIBLE / 100))
 
     cdef bint is_exact(self, int side) noexcept nogil:
-        cdef double miss[MOST]
-        cdef double x
-        cdef const double* column
-        cdef int r, k, width = self.width
+        cdef int at[MOST]
+        cdef const double* row
+        cdef double miss
+        cdef bint exact = True
+        cdef int r, k, rows = self.rows
+        for k in range(rows):
+            self.amounts[k], at[k] = self.amount(k, side), max(self.basis[k], 0)
         for r in range(self.exact_rows):
-            miss[r] = self.original[r * width + side]
-        for k in range(self.rows):
-            x, column = self.amount(k, side), &self.original[max(self.basis[k], 0)]
-            for r in range(self.exact_rows):
-                miss[r] -= x * column[r * width]
-        for r in range(self.exact_rows):
-            if not fabs(miss[r]) < self.exact:
-                return False
-        return True
+            row = &self.original[r * self.width]
+            miss = row[side]
+            for k in range(rows):
+                miss -= self.amounts[k] * row[at[k]]
+            exact &= fabs(miss) < self.exact
+        return exact
 
     cdef bint solve(self, Py_ssize_t i, int k, int* columns, double* weights) noexcept nogil:
         cdef int r, j, attempt, used = 0, side = self.columns + k
@@ -217,9 +235,9 @@ cdef class Table:
             if attempt or not k:
                 return False
         for r in range(self.rows):
-            if self.amount(r, side) > 0:
+            if self.amounts[r] > 0:
                 j = self.basis[r]
-                weights[used] = self.amount(r, side) * self.scale[j] / self.scale[side]
+                weights[used] = self.amounts[r] * self.scale[j] / self.scale[side]
                 if j < self.near:
                     columns[used] = self.found[self.start[i] + j]
                 else:

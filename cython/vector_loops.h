@@ -298,14 +298,22 @@ TARGET static inline int NAME(pivot)(double *table, int rows, int columns, int w
     if (entering < 0) return -1;
 
     const double scale = 1 / row[entering];
-    for (j = 0; j < width; j++) row[j] *= scale;
-    for (int i = 0; i <= rows; i++) {
-        double *const other = table + i * width;
-        const double factor = other[entering];
-        if (i == leaving) continue;
-        for (j = 0; j + LANES <= width; j += LANES)
-            STORE(other + j, LOAD(other + j) - SPLAT(factor) * LOAD(row + j));
-        for (; j < width; j++) other[j] -= factor * row[j];
+    for (j = 0; j + LANES <= width; j += LANES) STORE(row + j, LOAD(row + j) * SPLAT(scale));
+    for (; j < width; j++) row[j] *= scale;
+    /* Two rows at a time, which halves the loops and the loads. `rows` is the cost's. */
+    for (int i = 0; i < rows; i += 2) {
+        double *const one = table + (i + (i >= leaving)) * width;
+        double *const two = i + 1 < rows ? table + (i + 1 + (i + 1 >= leaving)) * width : one;
+        const double first = one[entering], second = two[entering];
+        for (j = 0; j + LANES <= width; j += LANES) {
+            const V own = LOAD(row + j), a = LOAD(one + j), b = LOAD(two + j);
+            STORE(one + j, a - SPLAT(first) * own);
+            STORE(two + j, b - SPLAT(second) * own);
+        }
+        for (; j < width; j++) {
+            const double a = one[j], b = two[j];
+            one[j] = a - first * row[j], two[j] = b - second * row[j];
+        }
     }
     return entering;
 }
