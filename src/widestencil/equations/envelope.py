@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from .._sets import union
 from .._threads import interruptible, spans
 from .._types import Data, Floats, Ints, Mask
 from ..geometry.cloud import Cloud
@@ -48,7 +49,7 @@ class ConvexEnvelope(Obstacle):
             envelope[nodes], recessed = on_boundary(x, g[nodes])
         if recessed.any():
             g[cloud.interior] = sample(cloud, cloud.interior, self.g, "g")
-            live = np.union1d(nodes, cloud.interior)
+            live = union(nodes, cloud.interior)
             at = np.searchsorted(live, nodes[recessed])
             envelope[nodes[recessed]] = lower_hull(cloud.points[live], g[live], at)
         return envelope

@@ -75,7 +75,7 @@ class CloudLayout(Layout):
             found = Adjacency.infer(self.points, self.boundary > 0)
         else:
             place = self.find(np.arange(len(cloud)) if cloud._twin is None else cloud._twin)
-            found = Adjacency(self.points, [place[block] for block in cloud._cells])
+            found = Adjacency(self.points, [place[block] for block in cloud._cells], self.workers)
         return found if found and found.stretched.any() else None
 
     @cached_property

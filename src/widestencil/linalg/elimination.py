@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 
+from .._sets import union
 from .._threads import interruptible
 from .._types import Floats, Ints, Mask
 from .jacobian import Jacobian
@@ -29,7 +30,7 @@ def solve(jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effor
     along, lingering = abs(links[outer][:, outer]), np.ones(len(outer))
     for _ in range(INWARD_STEPS + 1):
         lingering = along @ lingering
-    inner, outer = np.union1d(inner, outer[lingering > LEFT_OUT]), outer[lingering <= LEFT_OUT]
+    inner, outer = union(inner, outer[lingering > LEFT_OUT]), outer[lingering <= LEFT_OUT]
     if not len(inner):
         inner, outer = outer, inner
     inner_rows, outer_rows = links[inner], links[outer]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _progress
 from .._checks import finite_array, one_of, real_array, warn
 from .._locks import cached_property
+from .._sets import union
 from .._types import Data, Floats
 from .._vectors import extent, lengths
 from ..geometry.cloud import Cloud
@@ -118,7 +119,7 @@ def warn_if_leaky(found: Pushed) -> None:
 
 def node_values(cloud: Cloud, volumes: Floats, data: Data, name: str) -> tuple[Floats, Field]:
     """A density at the nodes, and anywhere in the domain."""
-    x, live = cloud.points, np.union1d(cloud.interior, cloud.boundary)
+    x, live = cloud.points, union(cloud.interior, cloud.boundary)
     array = np.zeros(()) if callable(data) else real_array(data, name)
     values = np.zeros(len(cloud))
     if array.shape == cloud._image_shape and cloud._mask is not None:

@@ -2,8 +2,9 @@
 stencils count layers of cells instead."""
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
+from .._threads import run, spans
 from .._types import Floats, Ints, Mask
 from ..geometry.points import nearest
 from ..geometry.regions import triangulate
@@ -13,20 +14,27 @@ STRETCHED = 3.0
 # Bare points are triangulated if, at this share of so many probes, the nearest few lie this flat.
 FLAT_SHARE, PROBES, FLAT = 0.01, 1000, 5.0
 NEAREST = {2: 12, 3: 32}
+# The nodes that one thread takes at a time.
+BATCH = 1 << 14
 
 
 class Adjacency:
     """`cells` hold a layout's node numbers."""
 
-    def __init__(self, points: Floats, cells: list[Ints]) -> None:
+    def __init__(self, points: Floats, cells: list[Ints], workers: int = 1) -> None:
         self.points, size = points, len(points)
         widths = np.concatenate([[0], *(np.full(len(c), c.shape[1]) for c in cells)])
         nodes = np.concatenate([c.ravel() for c in cells])
-        incidence = csr_array(
-            (np.ones(len(nodes), bool), nodes, np.cumsum(widths)), (len(widths) - 1, size)
-        )
-        self.graph = csr_array(incidence.T) @ incidence
-        self.aspect = aspect(self.covariance(np.arange(size)))
+        start = np.cumsum(widths, dtype=np.intc if len(nodes) < 2**31 else np.int64)
+        incidence = csr_array((np.ones(len(nodes), bool), nodes, start), (len(widths) - 1, size))
+        members = csr_array(incidence.T)
+
+        def task(span: tuple[int, int]) -> tuple[csr_array, Floats]:
+            rows = members[slice(*span)] @ incidence
+            return rows, aspect(self._covariance(np.arange(*span), rows))
+
+        graphs, aspects = zip(*run(task, spans(size, BATCH), workers))
+        self.graph, self.aspect = vstack(graphs, "csr"), np.concatenate(aspects)
         self.stretched: Mask = self.aspect > STRETCHED
 
     @classmethod
@@ -46,9 +54,12 @@ class Adjacency:
 
     def covariance(self, nodes: Ints) -> Floats:
         """Σ v vᵀ over the vectors to the nodes that share a cell with each."""
-        rows, dim = self.graph[nodes], self.points.shape[1]
+        return self._covariance(nodes, self.graph[nodes])
+
+    def _covariance(self, nodes: Ints, rows: csr_array) -> Floats:
+        dim = self.points.shape[1]
         row = np.repeat(np.arange(len(nodes)), np.diff(rows.indptr))
-        v = [x[rows.indices] - x[nodes][row] for x in self.points.T]
+        v = (np.take(self.points, rows.indices, 0) - np.take(self.points, nodes[row], 0)).T
         total = np.empty((len(nodes), dim, dim))
         for a, b in zip(*np.triu_indices(dim)):
             total[:, a, b] = total[:, b, a] = np.bincount(row, v[a] * v[b], len(nodes))
@@ -69,6 +80,15 @@ class Adjacency:
 
 def aspect(covariance: Floats) -> Floats:
     """The longest axis of each ellipse over its shortest."""
-    spectrum = np.linalg.eigvalsh(covariance)
+    spectrum = _spectrum(covariance)
     longest = np.maximum(spectrum[:, -1], 1e-200)
     return np.sqrt(spectrum[:, -1] / np.maximum(spectrum[:, 0], 1e-16 * longest))
+
+
+def _spectrum(matrices: Floats) -> Floats:
+    if matrices.shape[1] != 2:
+        return np.asarray(np.linalg.eigvalsh(matrices), float)
+    a, b, c = matrices[:, 0, 0], matrices[:, 1, 0], matrices[:, 1, 1]
+    most = (a + c) / 2 + np.hypot((a - c) / 2, b)
+    size = np.where(most == 0, 1, most)
+    return np.column_stack([a / size * c - b / size * b, most])

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._checks import TooLargeError, name_nodes
 from .._rings import LARGEST_RING, Band, Connected
+from .._sets import distinct
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths, unit
 from .layout import Layout
@@ -36,7 +37,7 @@ class Candidates(NamedTuple):
 
     def union(self, rows: Ints, found: Ints) -> "Candidates":
         """These, and ``found[k]`` for ``nodes[rows[k]]``."""
-        pairs = np.unique(np.append(self.rows(), rows) << 32 | np.append(self.found, found))
+        pairs = distinct(np.append(self.rows(), rows) << 32 | np.append(self.found, found))
         start = np.searchsorted(pairs >> 32, np.arange(len(self.nodes) + 1))
         return Candidates(self.nodes, start.astype(np.int64), pairs.astype(np.intc))
 

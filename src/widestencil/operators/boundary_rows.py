@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._checks import real_array
 from .._locks import cached_property
 from .._rows import Scale
+from .._sets import union
 from .._types import Data, Floats, Ints, Mask
 from ..geometry.data import depends_on_time, on_line, raw_values, usable
 from ..geometry.points import nearest
@@ -29,7 +30,7 @@ class WithBoundaryRows(MonotoneOperators):
     ) -> None:
         layout = scheme.layout
         self._fluxes = fluxes if fluxes and len(fluxes.node) else None
-        rows = np.union1d(layout.nodes, self._fluxes.nodes) if self._fluxes else layout.nodes
+        rows = union(layout.nodes, self._fluxes.nodes) if self._fluxes else layout.nodes
         super().__init__(scheme, time, solving, rows)
         self._inside: Mask = layout.boundary[rows] == 0
         self._edge = np.flatnonzero(~self._inside)

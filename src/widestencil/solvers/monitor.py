@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import name_nodes, one_of, positive_number, require, whole_number
 from .._progress import report
+from .._sets import union
 from .._types import Floats, Ints, Mask
 from ..neighbours.layout import Layout
 from ..operators.terms import Term
@@ -171,7 +172,7 @@ def make_solution(
             branches[piece.active_nodes, level] = (
                 choice if piece.active is None else choice[piece.active]
             )
-    shown = np.union1d(layout.nodes, free)
+    shown = union(layout.nodes, free)
     branches = layout.scatter(shown, branches[shown], -1)
     control = None
     for piece in pieces:
