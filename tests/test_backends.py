@@ -178,6 +178,21 @@ def test_results_do_not_depend_on_the_workers(make, options):
     np.testing.assert_array_equal(first.history, second.history)
 
 
+@pytest.mark.parametrize("metric", [False, True])
+@pytest.mark.parametrize("cloud", [grid(12), ball(150), grid(6, 3), ball(200, 3)], ids=repr)
+def test_marching_agrees(cloud, metric):
+    scheme, rng = ws.Stencils(cloud)._scheme, np.random.default_rng(0)
+    rings, size, dim = scheme.shaped.narrow, len(cloud), cloud.dim
+    f = rng.uniform(0.5, 2, len(rings.nodes))
+    roots = np.eye(dim) + rng.uniform(0, 0.3, (len(f) * metric, dim, dim))
+    u = np.tile(np.where(scheme.layout.boundary, rng.uniform(0, 0.3, size), np.inf), (2, 1))
+    for backend, own in zip((_kernels, _reference), u):
+        backend.march(rings, f, roots, np.arange(size, dtype=np.intc), own)
+    assert_close(*u)
+    slope = scheme.shaped.least_slope(rings, u[0], u[0], roots if metric else None).value
+    assert (slope <= -f + 1e-9).all() and np.median(abs(slope + f)) < 1e-9
+
+
 def python(code, **variables):
     command = [sys.executable, "-c", "import sys, numpy as np\n" + code]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables)

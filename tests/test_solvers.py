@@ -20,6 +20,7 @@ from scipy.sparse.linalg import spsolve
 from test_catalogue import MANUFACTURED
 
 import widestencil as ws
+from widestencil.linalg.multigrid import Level
 
 
 def test_ordered_data_give_ordered_solutions(cloud):
@@ -211,3 +212,26 @@ def test_the_envelope_lies_above_qhulls_and_tends_to_it(clouds):
         assert gap.min() > -1e-7 and abs(gap[cloud.boundary]).max() < 1e-9
         gaps.append(gap.max())
     assert gaps[1] < 0.6 * gaps[0]
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_one_sweep_solves_the_eikonal_equation_round_a_costly_wall(dim, periodic):
+    def cost(x):
+        return np.where((abs(x[:, 0] - 0.5) < 0.1) & (x[:, 1] < 0.7), 1e3, 1)
+
+    side = {2: 61, 3: 13}[dim]
+    cloud = ws.Cloud.grid([(0, 1)] * dim, side, periodic=[periodic] + [False] * (dim - 1))
+    marched = ws.solve(ws.Eikonal(cost), cloud, lambda x: 5 * x[:, 1])
+    iterated = ws.solve(ws.Eikonal(cost), cloud, lambda x: 5 * x[:, 1], initial=marched.u + 1)
+    np.testing.assert_allclose(marched.u, iterated.u, atol=1e-6)
+    assert marched.iterations == 0 < iterated.iterations
+
+
+@pytest.mark.parametrize("name", ["poisson", "pucci"])
+def test_late_newton_steps_keep_the_coarse_levels(name, monkeypatch):
+    built, prepare = [], Level.prepare
+    monkeypatch.setattr(Level, "prepare", lambda *a: built.append(a[0].size) or prepare(*a))
+    cloud = ball(3000)
+    solution = PROBLEMS[name].solve(cloud)
+    assert 0 < built.count(len(cloud.interior)) < solution.iterations

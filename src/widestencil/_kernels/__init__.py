@@ -6,6 +6,7 @@ from .eigenvalues import extremes
 from .facets import closest, crossings, facet_tree
 from .families import family_values, mix_rows
 from .frames import best_frame
+from .marching import march
 from .mixtures import best_mixture
 from .moments import positive_weights
 from .search import annuli, arrange, index, neighbour_distance
@@ -34,6 +35,7 @@ __all__ = [
     "index",
     "least_slope",
     "linprog",
+    "march",
     "mix_rows",
     "multigrid",
     "neighbour_distance",

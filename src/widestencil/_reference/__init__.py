@@ -10,6 +10,7 @@ from .eigenvalues import extremes
 from .facets import closest, crossings, facet_tree
 from .families import family_values, mix_rows
 from .frames import best_frame
+from .marching import march
 from .mixtures import best_mixture
 from .moments import positive_weights
 from .search import annuli, arrange, index, neighbour_distance
@@ -38,6 +39,7 @@ __all__ = [
     "index",
     "least_slope",
     "linprog",
+    "march",
     "mix_rows",
     "neighbour_distance",
     "positive_weights",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._types import Data, Floats
+from .._types import Data, Floats, Ints
 from ..operators.operators import Operator, Operators
 from .coefficients import matrix_field, non_negative
 from .equation import Equation
@@ -37,6 +37,18 @@ class Eikonal(Equation):
     def discretize(self, ops: Operators) -> Operator:
         f, roots = non_negative(ops, self.f, "f"), self._roots(ops)
         return lambda u: ops._norm(u, -1, roots) + f
+
+    def _marched(self, ops: Operators, u: Floats, home: Ints) -> Floats | None:
+        if ops.dim == 1 or not len(ops._layout.nodes):
+            return None
+        inside, roots = ops._layout.boundary[ops._rows] == 0, self._roots(ops)
+        roots = np.empty((0, ops.dim, ops.dim)) if roots is None else roots
+        f, roots = (
+            np.ascontiguousarray(a[inside] if len(a) > 1 else a)
+            for a in (non_negative(ops, self.f, "f"), roots)
+        )
+        ops._layout.kernels.march(ops._scheme.shaped.narrow, f, roots, home, u)
+        return u
 
     def _start(self, ops: Operators) -> Operator:
         # A superharmonic guess has no pit, so its steepest descents all reach the boundary.

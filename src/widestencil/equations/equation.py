@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._types import Data, Floats
+from .._types import Data, Floats, Ints
 from ..geometry.cloud import Cloud
 from ..operators import monotone_operators
 from ..operators.operators import Operator, Operators
@@ -41,6 +41,11 @@ class Equation(ABC):
     def _start(self, ops: Operators) -> Operator | None:
         """A linear equation whose solution is the first guess, or None if any guess will do."""
         return None if self._linear else ops.linear(np.eye(ops.dim))
+
+    def _marched(self, ops: Operators, u: Floats, home: Ints) -> Floats | None:
+        """A first guess from one sweep, given u that is infinite where it is not known. Node j has
+        the value of ``home[j]``. It stays infinite at the nodes that the sweep does not reach."""
+        return None
 
     def _implicit(self, ops: Operators, rate: Operator) -> Operator:
         """The equation of an implicit time step, given u ↦ u_t."""

@@ -1,5 +1,7 @@
 """What a solver needs to know of monotone operators, once an equation has been built from them."""
 
+from typing import Self
+
 import numpy as np
 
 from .._types import Floats, Mask
@@ -14,6 +16,9 @@ class MonotoneOperators(Operators):
     def _served(self) -> Mask | None:
         """The rows where the equation holds, if not all. A first-order condition takes the rest."""
         return None
+
+    def _borrow(self, other: Self) -> None:
+        """Take from operators on the same rows what would only be built again."""
 
     def _check_free(self, term: Term) -> None:
         """Refuse an equation that needs a condition where there is none."""

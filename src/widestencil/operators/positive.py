@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import reduce
 from operator import add
+from typing import Self
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .._rows import Rows, Scale, stack_rows
 from .._types import Floats, Ints, Mask
 from .._vectors import lengths, unit
 from ..neighbours.fans import fans
-from ..rows.cloud_families import SHELLS, CloudFamilies
+from ..rows.cloud_families import SHELLS, CloudFamilies, laplacian_rows
 from ..rows.directions import half_circle, icosahedral
 from ..rows.fluxes import Fluxes
 from ..rows.positive import PositiveRows, upwind_rows
@@ -54,6 +55,16 @@ class PositiveOperators(WithFreeRows):
         # Round cells lack rows only beside the boundary, where an O(1) error costs O(h²).
         return self._short & (self._layout.aspect[self._rows] > 1)
 
+    def _borrow(self, other: Self) -> None:
+        if not (self._fluxes or other._fluxes):
+            self._families = other._families
+
+    def _known_laplacian(self) -> Rows | None:
+        """On scattered nodes, the first row of a family is the identity's."""
+        if self._layout.symmetric or self._fluxes or not self._families:
+            return None
+        return laplacian_rows(next(iter(self._families.values())).families, self._rows, self.dim)
+
     def _zero(self, u: Floats) -> Term:
         return Term(np.zeros(len(self._rows)))
 
@@ -90,6 +101,10 @@ class PositiveOperators(WithFreeRows):
         return self._linear(w[:, :, None] * w[:, None], np.zeros((1, self.dim)))
 
     def _linear_rows(self, diffusion: Floats, drift: Floats) -> Operator:
+        plain = not drift.any() and np.array_equal(diffusion, np.eye(self.dim)[None])
+        if plain and (rows := self._known_laplacian()) is not None:
+            self._narrow = True
+            return self._fixed(rows)
         operators, diffuses = [], np.asarray(diffusion.any(axis=(1, 2)))
         if diffuses.any():
             found = self._scheme.linear(self._fluxes, self._rows, diffusion, drift)
@@ -240,7 +255,7 @@ class PositiveOperators(WithFreeRows):
             return self.linear(low[:, None, None] * np.eye(self.dim))
         if self.dim == 2:
             # The extreme controls are the two multiples of the identity, and those of Pucci.
-            laplacian, pair = self.linear(np.eye(2)), self._pair(*(high, low)[::sign])
+            pair, laplacian = self._pair(*(high, low)[::sign]), self.linear(np.eye(2))
 
             def operator(u: Floats) -> Term:
                 round_ = laplacian(u)

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, vstack
 from .._families import Cone, Controls, Family, Triangulation, disc_points
 from .._progress import building
 from .._reference.mixtures import pack
+from .._rows import Rows, stack_rows
 from .._types import Floats, Ints, Mask
 from .._vectors import unit
 from ..neighbours.adjacency import STRETCHED
@@ -215,3 +216,19 @@ def _joined_flux(parts: list[Solved], trace: Floats) -> csr_array | None:
         [s + np.arange(p.solved.size).reshape(p.solved.shape) for s, p in zip(starts, parts)]
     )
     return csr_array(vstack(blocks, "csr")[order.ravel()] * (1 / trace.reshape(-1, 1)))
+
+
+def laplacian_rows(families: list[Family], nodes: Ints, dim: int) -> Rows | None:
+    """The rows for the identity, if every node's family is of this kind and has no flux."""
+    if sum(len(f.nodes) for f in families) < len(nodes) or any(
+        f.flux is not None for f in families
+    ):
+        return None
+    parts = [
+        (
+            np.searchsorted(nodes, f.nodes),
+            Rows(f.nodes[:, None] + f.offsets[:, 0], dim * f.weights[:, 0]),
+        )
+        for f in families
+    ]
+    return stack_rows(len(nodes), nodes, parts)

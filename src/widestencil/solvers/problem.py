@@ -12,6 +12,7 @@ from .._checks import name_nodes, warn
 from .._locks import cached_property
 from .._types import Floats, Mask
 from ..equations.equation import Equation
+from ..geometry.points import nearest
 from ..operators import monotone_operators
 from ..operators.accurate import AccurateOperators
 from ..operators.monotone import MonotoneOperators
@@ -37,6 +38,8 @@ COARSE_START = {1: 100, 2: 25_000, 3: np.inf}
 TRANSPORT_SOONER = 8
 # And above this many, slow Newton steps are helped by steps on patches.
 PATCHED = 150_000
+# The interior nodes from which a wall takes its first value.
+WALL = 3
 # The share of its residual that the first guess may leave.
 GUESS_RTOL = 1e-3
 # The user is told of an estimated error above this share of u's range.
@@ -199,6 +202,8 @@ class Problem:
         system = self.system
         if initial is not None:
             return system.with_boundary(initial)
+        if (marched := self._marched()) is not None:
+            return system.with_boundary(marched)
         mild = self._with_mild_walls()
         if mild is not None and not system.total(np.isnan(mild[system.free]).sum()):
             return system.with_boundary(mild)
@@ -206,9 +211,26 @@ class Problem:
         u = system.with_boundary(initial)
         if initial is None:
             ops = monotone_operators(system.scheme, system.fluxes.reflecting(), self.time)
+            ops._borrow(self.ops)
             if start := self.equation._start(ops):
                 u = monitor.guess(system.monotone(ops, start), u, GUESS_RTOL)
         return u if mild is None else np.where(np.isnan(mild), u, mild)
+
+    def _marched(self) -> Floats | None:
+        """The equation's own sweep from the Dirichlet data, if it has one and that reaches."""
+        system, layout = self.system, self.system.layout
+        if layout.cloud._owned is not None or not system.has_dirichlet:
+            return None
+        u, home = np.full(len(layout.points), np.inf), np.arange(len(layout.points), dtype=np.intc)
+        u[system.fixed], home[system.copies] = system.values, system.sources
+        found = self.equation._marched(self.ops, u, home)
+        if found is None or not np.isfinite(found[layout.nodes]).all():
+            return None
+        if len(system.flux):  # a wall starts a little above the interior beside it
+            x, inside = layout.points, layout.nodes
+            beside = inside[nearest(x[inside], x[system.flux], min(WALL, len(inside)))[1]]
+            found[system.flux] = found[beside].max(axis=1)
+        return found
 
     def _with_mild_walls(self) -> Floats | None:
         """The solution with a penalty on part of the boundary cut down; NaN where it still pays
