@@ -42,6 +42,9 @@ class Operators(ABC):
     # A Hessian and a gradient, which stand in for `linear`'s rows while coefficients are varied.
     _probe: tuple[Floats, Floats] | None = None
 
+    # Whether the equation has taken u itself, as it does for an obstacle.
+    _valued = False
+
     def __init__(
         self,
         scheme: Scheme,
@@ -81,6 +84,7 @@ class Operators(ABC):
 
     def value(self, u: Floats) -> Term:
         """u itself. An equation must not rise with it."""
+        self._valued = True
         return Term(u[self._rows], (), -1.0, lambda: 1.0)
 
     def first(self, w: ArrayLike) -> Operator:

@@ -18,6 +18,7 @@ from ..operators.accurate import AccurateOperators
 from ..operators.monotone import MonotoneOperators
 from ..operators.operators import Operator, Operators
 from ..schemes.coarse import Coarse
+from ..schemes.coarse_grid import CoarseGrid
 from ..schemes.line import CoarseLine, Line
 from .accurate_equations import AccurateEquations
 from .equations import Equations, State
@@ -34,6 +35,8 @@ log = logging.getLogger("widestencil")
 LITTLE = 0.5
 # Above this many unknowns a nonlinear problem starts from a coarser solution.
 COARSE_START = {1: 100, 2: 25_000, 3: np.inf}
+# A coarser grid costs less than a coarser cloud, so it pays sooner.
+GRID_START = 10_000
 # A switch between drifts moves slowly too, so those start coarse at this many times fewer.
 TRANSPORT_SOONER = 8
 # And above this many, slow Newton steps are helped by steps on patches.
@@ -290,6 +293,8 @@ class Problem:
         near its place. In 3D no cloud that fits in memory is that many rings across."""
         system, layout = self.system, self.system.layout
         least = COARSE_START[layout.dim] / (TRANSPORT_SOONER if system.solver.transport else 1)
+        on_grid = CoarseGrid.suits(layout, self.ops._valued) and not len(system.flux)
+        least = min(least, GRID_START) if on_grid else least
         if len(system.free) <= max(least, COARSE_START[1]) or layout.cloud._owned is not None:
             return None
         if layout.dim == 1 and not layout.owns_all:
@@ -297,10 +302,17 @@ class Problem:
         if self.equation._linear or self.settings.method == "euler":
             return None
         try:
-            scheme = system.scheme
-            coarse = CoarseLine(scheme) if isinstance(scheme, Line) else Coarse(scheme)
+            scheme, conditions = system.scheme, system.conditions
+            coarse: CoarseGrid | CoarseLine | Coarse
+            if on_grid:
+                coarse, u = CoarseGrid(scheme), np.zeros(len(layout.points))
+                u[system.fixed], own = system.values, coarse.scheme.layout
+                fixed = own.order[own.boundary > 0]
+                conditions = replace(conditions, fixed=fixed, values=coarse.sides(u))
+            else:
+                coarse = CoarseLine(scheme) if isinstance(scheme, Line) else Coarse(scheme)
             settings = Settings(None, "newton-euler", 1e-3, 60, None, self.settings.ergodic, False)
-            problem = Problem(self.equation, System(coarse.scheme, system.conditions), settings)
+            problem = Problem(self.equation, System(coarse.scheme, conditions), settings)
             u = problem.settle(None).state.u
         except (ValueError, ConvergenceError) as error:
             log.info("no coarse start: %s", error)
