@@ -8,9 +8,20 @@ def family_values(const int[::1] nodes, const int[:, :, ::1] offsets,
     cdef double[:, ::1] values = result
     cdef Py_ssize_t i, k, j, own
     cdef double total, centre
+    cdef const double* near
+    cdef const double* given
+    cdef const int* jumps
+    cdef double* out
     with nogil:
         for i in range(nodes.shape[0]):
             own, centre = i * (offsets.shape[0] > 1), u[nodes[i]]
+            if offsets.shape[2] == 2:
+                near, out = &u[nodes[i]], &values[i, 0]
+                jumps, given = &offsets[own, 0, 0], &weights[own, 0, 0]
+                for k in range(offsets.shape[1]):
+                    out[k] = (given[2 * k] * (near[jumps[2 * k]] - centre)
+                              + given[2 * k + 1] * (near[jumps[2 * k + 1]] - centre))
+                continue
             for k in range(offsets.shape[1]):
                 total = 0
                 for j in range(offsets.shape[2]):

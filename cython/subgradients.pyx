@@ -78,9 +78,14 @@ cdef class Polygon:
         """The shift, if the last polygon's sides are this one's too; or else 0."""
         cdef double terms[3]
         cdef double shift, short, x, y, near, far, scale
-        cdef int j, k, a, b
-        for j in range(self.size + 1):
-            self.base[j] = self.rate[j] * (d[self.name[j]] - least)
+        cdef const double* along = &self.x[0]
+        cdef const double* across = &self.y[0]
+        cdef const double* rate = &self.rate[0]
+        cdef const int* name = &self.name[0]
+        cdef int j, k, a, b, cuts = 0
+        for j in range(self.count + 1):
+            a = self.sides[j]
+            self.base[a] = rate[a] * (d[name[a]] - least)
         self.expand(0, terms)
         short = area - terms[0]
         shift = 2 * short / (terms[1] + sqrt(terms[1] * terms[1] + 4 * terms[2] * short))
@@ -97,9 +102,8 @@ cdef class Polygon:
             x = (near * self.y[b] - far * self.y[a]) * scale
             y = (far * self.x[a] - near * self.x[b]) * scale
             for k in range(a + 1, b):
-                if not x * self.x[k] + y * self.y[k] <= self.base[k] + shift * self.rate[k]:
-                    return 0
-        return shift
+                cuts += not x * along[k] + y * across[k] <= rate[k] * (d[name[k]] - least + shift)
+        return 0 if cuts else shift
 
     cdef double solve(self, const double* d, double least, double area,
                       double high) noexcept nogil:
@@ -133,14 +137,19 @@ def subgradient_shift(const double[:, ::1] d, vectors, const double[::1] area, i
     cdef int[:, ::1] which = result[1]
     cdef double[:, ::1] share = result[2]
     cdef Polygon polygon = Polygon(vectors)
-    cdef int j, k, best
-    cdef double wanted, total
+    cdef int j, k, best, lowest = 0
+    cdef double wanted, total, least
     cdef double cell = abs(vectors[0, 0] * vectors[1, 1] - vectors[0, 1] * vectors[1, 0])
     with nogil:
         for i in range(size):
-            best = 0
+            # The last node's least is mostly this one's too, so the branch is seldom taken.
+            best = lowest
+            least = d[i, best]
             for k in range(polygon.size):
-                best = k if d[i, k] < d[i, best] else best
+                if d[i, k] <= least:
+                    if d[i, k] < least or k < best:
+                        best, least = k, d[i, k]
+            lowest = best
             value[i], which[i, 0], share[i, 0] = d[i, best], best, 1
             wanted = area[i * (area.shape[0] > 1)]
             if not wanted > 0:

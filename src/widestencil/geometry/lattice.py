@@ -55,8 +55,10 @@ class Lattice:
 
     def room(self, nodes: Ints) -> Ints:
         """The steps from each node to the nearer side along each axis; none from an extra node."""
-        at = np.column_stack(np.unravel_index(np.minimum(nodes, self.size - 1), self.shape))
-        room = np.minimum(at, np.array(self.shape) - 1 - at) * (nodes < self.size)[:, None]
+        at = np.unravel_index(np.minimum(nodes, self.size - 1), self.shape)
+        # By columns, which NumPy reduces over far more quickly.
+        room = np.array([np.minimum(k, n - 1 - k) for k, n in zip(at, self.shape)]).T
+        room[nodes >= self.size] = 0
         return room if self.clearance is None else np.minimum(room, self.clear(nodes)[:, None])
 
     def clear(self, nodes: Ints) -> Ints:

@@ -96,9 +96,7 @@ class Optimum:
             value[places] = -turn * least
             if data is not None:
                 known[:, places] = (data[:, np.arange(len(d))[:, None], which] * share).sum(axis=2)
-            used = share.shape[1]
-            while used > 1 and not share[:, used - 1].any():
-                used -= 1
+            used = 1 + np.flatnonzero(np.einsum("nk->k", share)).max(initial=0)
             return np.ascontiguousarray(which[:, :used]), np.ascontiguousarray(share[:, :used])
 
         mixtures = run(search, range(len(self.families)), workers)

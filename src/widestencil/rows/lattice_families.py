@@ -14,15 +14,16 @@ from .directions import primitive_vectors
 
 # On a cubic grid, the vectors up to each squared length mix to any matrix within each ratio.
 CUBIC_RATIOS = {3: 4.5, 6: 14.0}
-# The values of rows that one task holds.
-BLOCK = 100_000
+# The values of rows that one task holds; and the nodes, at least, that make it worth a call.
+BLOCK, FEWEST = 100_000, 2000
 
 
 def lattice_families(
     lattice: Lattice, nodes: Ints, controls: Controls, cubic: bool
 ) -> list[Family]:
     room = lattice.room(nodes)
-    nodes, room = nodes[room.all(axis=1)], room[room.all(axis=1)]
+    if not room.all():
+        nodes, room = nodes[room.all(axis=1)], room[room.all(axis=1)]
     if len(lattice.shape) == 2 and not controls.determinant:
         return list(_superbases(lattice, nodes, room, controls.ratio))
     if len(lattice.shape) == 2:
@@ -37,7 +38,7 @@ def lattice_families(
     families: list[Family] = []
     reach = abs(vectors).max()
     kind = np.ravel_multi_index(tuple(np.minimum(room, reach).T), [reach + 1] * room.shape[1])
-    order = np.argsort(kind, kind="stable")
+    order = np.argsort(kind.astype(np.min_scalar_type(kind.max(initial=0))), kind="stable")
     for members in np.split(order, np.flatnonzero(np.diff(kind[order])) + 1) if len(kind) else []:
         own = vectors[(abs(vectors) <= room[members[0]]).all(axis=1)]
         v = own * lattice.step
@@ -58,7 +59,7 @@ def _rows(
 ) -> Iterator[tuple[Ints, Ints, Floats, None]]:
     offsets = np.outer(vectors @ lattice.strides, [1, -1]).astype(np.intc)[None]
     weights = np.outer(lengths(vectors * lattice.step) ** -2.0, [1, 1])[None]
-    for lo, hi in spans(len(nodes), 1 + BLOCK // (cost * len(vectors))):
+    for lo, hi in spans(len(nodes), max(BLOCK // len(vectors), FEWEST) // cost):
         yield nodes[lo:hi], offsets, weights, None
 
 
@@ -78,5 +79,6 @@ def _superbases(lattice: Lattice, nodes: Ints, room: Ints, ratio: float) -> Iter
             vectors.append(a + b)
     table = np.array(vectors)
     z = disc_points(_projections(table * lattice.step))
-    for rows in _rows(lattice, nodes[(room >= abs(table).max(axis=0)).all(axis=1)], table, 1):
+    wide, high = abs(table).max(axis=0)
+    for rows in _rows(lattice, nodes[(room[:, 0] >= wide) & (room[:, 1] >= high)], table, 1):
         yield Triangulation(*rows, z, np.array(triangles, np.intc))
