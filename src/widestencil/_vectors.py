@@ -17,3 +17,10 @@ def unit(v: Floats) -> Floats:
 def extent(points: Floats) -> tuple[Floats, Floats]:
     # By columns, since NumPy reduces slowly along a long first axis.
     return np.array([c.min() for c in points.T]), np.array([c.max() for c in points.T])
+
+
+def congruent(by: Floats, matrices: Floats) -> Floats:
+    """byᵀ matrices by, for one `by` or one for each matrix."""
+    if len(by) == 1 and np.count_nonzero(by) == np.count_nonzero(sides := by[0].diagonal()):
+        return matrices * np.outer(sides, sides)
+    return by.swapaxes(1, 2) @ matrices @ by

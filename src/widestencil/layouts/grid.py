@@ -29,6 +29,7 @@ MARGIN = 0.45
 class GridLayout(Layout):
     # The paper's tables take half a spacing for h.
     resolution, symmetric, uniform = 0.5, True, True
+    _fixed_ends = False
 
     def _arranged(self, members: Ints | None) -> tuple[Ints, Floats]:
         assert self.cloud._lattice is not None
@@ -163,12 +164,17 @@ class GridLayout(Layout):
         }
         return Weights(joined, usable)
 
+    def with_fixed_ends(self) -> Self:
+        twin = copy.copy(self)
+        twin._fixed_ends = True
+        return twin
+
     def _differences(self, nodes: Ints, order: int, derivative: Derivative) -> Rows:
         """Those that would reach over a pinned node are of second order."""
         lattice = self.lattice
         order = 4 if derivative == ROUGHNESS else order
         if lattice.clearance is None or order == 2:
-            return difference_rows(lattice, nodes, order, derivative)
+            return difference_rows(lattice, nodes, order, derivative, self._fixed_ends)
         centred = (replace(lattice, clearance=None).room(nodes) >= order // 2).all(axis=1)
         near = lattice.clear(nodes) < np.where(centred, order // 2, order + 1)
         if derivative == ROUGHNESS:  # the kink at a pinned node is no fault of the rows beside it

@@ -24,13 +24,17 @@ LONGEST = 100
 
 def looks_upwind(jacobian: Jacobian, dim: int) -> bool:
     """Whether most rows have no more neighbours than a simplex has corners."""
-    count, stride = np.zeros(len(jacobian.diagonal)), 1 + len(jacobian.diagonal) // SAMPLE
+    stride = 1 + len(jacobian.diagonal) // SAMPLE
+    count = np.zeros(len(jacobian.diagonal), np.intc)
     for nodes, parts in jacobian.rows:
+        at = jacobian.unknown[nodes[::stride]]
         for scale, rows in parts:
-            active = np.broadcast_to(scale, len(nodes))[::stride] != 0
-            used = np.count_nonzero(rows.weights[::stride], axis=1) * active
-            count[jacobian.unknown[nodes[::stride]]] += used
-    return bool(count.any() and np.median(count[count > 0]) <= dim)
+            active = (
+                scale[::stride] if isinstance(scale, np.ndarray) and scale.ndim else scale
+            ) != 0
+            count[at] += (rows.weights[::stride] != 0).sum(axis=1, dtype=np.intc) * active
+    count = count[count > 0]
+    return bool(2 * (count <= dim).sum() > len(count))
 
 
 def solve_transport(jacobian: Jacobian, b: Floats, factorable: bool) -> Floats | None:

@@ -170,6 +170,10 @@ class Layout(ABC):
     @abstractmethod
     def accurate_weights(self, nodes: Ints, order: int, wanted: list[Derivative]) -> Weights: ...
 
+    def with_fixed_ends(self) -> Self:
+        """The same, for `accurate_weights` that need not be stable beside a Neumann condition."""
+        return self
+
     @abstractmethod
     def interpolate(self, u: Floats, x: Floats, order: int | None) -> Floats:
         """u, which is in the cloud's order, at points of the domain."""

@@ -26,21 +26,18 @@ UPWINDING = 0.5
 class AccurateOperators(SpectralOperators):
     """The same operators from an accurate gradient and Hessian."""
 
-    def __init__(self, scheme: Scheme, order: int, time: float | None = None) -> None:
+    def __init__(self, scheme: Scheme, order: int, time: float | None, fixed_ends: bool) -> None:
         super().__init__(scheme, time)
-        self._order = order
+        self._order, self._fixed_ends = order, fixed_ends
 
     @cached_property
     def _weights(self) -> Weights:
-        cache, wanted = (
-            self._scheme.cache,
-            [*gradient_of(self.dim), *hessian_of(self.dim), ROUGHNESS],
-        )
-        if self._order not in cache:
-            cache[self._order] = self._layout.accurate_weights(
-                self._layout.nodes, self._order, wanted
-            )
-        return cache[self._order]
+        cache, key = self._scheme.cache, (self._order, self._fixed_ends and self._layout.symmetric)
+        if key not in cache:
+            layout = self._layout.with_fixed_ends() if self._fixed_ends else self._layout
+            wanted = [*gradient_of(self.dim), *hessian_of(self.dim), ROUGHNESS]
+            cache[key] = layout.accurate_weights(layout.nodes, self._order, wanted)
+        return cache[key]
 
     def _derivatives(self, u: Floats, wanted: list[Derivative]) -> dict[Derivative, Floats]:
         return {d: self._scheme.apply(self._weights.rows[d], u) for d in wanted}

@@ -1,5 +1,6 @@
 """Accurate derivatives and interpolation on a grid. They are not monotone."""
 
+from functools import lru_cache
 from math import factorial
 
 import numpy as np
@@ -19,54 +20,65 @@ def polynomial_weights(v: Floats, derivative: int) -> Floats:
     return np.where(abs(weights) < noise, 0, weights) / size**derivative
 
 
-def axis_differences(ticks: Floats, derivative: int, order: int) -> tuple[Ints, Floats]:
+def axis_differences(
+    ticks: Floats, derivative: int, order: int, fixed_ends: bool
+) -> tuple[Ints, Floats]:
     """Offsets and weights at each index of an axis: centred where they fit, shifted at the ends.
 
-    The fourth difference is scaled as on unit steps.
+    The fourth difference is scaled as on unit steps. The most accurate rows at the ends are stable
+    only if u is known there.
     """
     count, index, half = len(ticks), np.arange(len(ticks)), order // 2
     width = min(count, order + 1)
     offsets = np.clip(index - half, 0, count - width)[:, None] + np.arange(width) - index[:, None]
-    if (derivative, order) == (1, 4) and count > width:
+    if (derivative, order, fixed_ends) == (1, 4, False) and count > width:
         # With the nearest node in a Neumann row, that node's own weight all but cancels.
         offsets[0, 1:] += 1
         offsets[-1, :-1] -= 1
     v = ticks[index[:, None] + offsets] - ticks[:, None]
     if derivative == 4:
         v = v / np.diff(v, axis=1).mean(axis=1, keepdims=True)
-    return offsets, polynomial_weights(v, derivative)
+    weights = polynomial_weights(v, derivative)
+    if (derivative, order, fixed_ends) == (2, 4, True) and count > width:
+        # Off centre, a second difference needs one more node to keep its order.
+        offsets, weights = np.pad(offsets, ((0, 0), (0, 1))), np.pad(weights, ((0, 0), (0, 1)))
+        ends = index[[1, -2]]
+        offsets[ends] = np.outer([1, -1], np.arange(-1, width))
+        v = ticks[ends[:, None] + offsets[ends]] - ticks[ends, None]
+        weights[ends] = polynomial_weights(v, derivative)
+    return offsets, weights
 
 
-def _along(
-    lattice: Lattice, index: tuple[Ints, ...], axis: int, times: int, order: int
-) -> tuple[Ints, Floats]:
-    if lattice.ticks is None:
-        offsets, weights = axis_differences(
-            np.arange(lattice.whole[axis], dtype=float), times, order
-        )
-        weights = weights if times == 4 else weights / lattice.step[axis] ** times
-    else:
-        offsets, weights = axis_differences(lattice.ticks[axis], times, order)
-    at = index[axis] + lattice.corner[axis]
-    return (offsets * lattice.strides[axis]).astype(np.intc)[at], weights[at]
+@lru_cache(32)
+def _even(count: int, derivative: int, order: int, fixed_ends: bool) -> tuple[Ints, Floats]:
+    return axis_differences(np.arange(count, dtype=float), derivative, order, fixed_ends)
 
 
-def difference_rows(lattice: Lattice, nodes: Ints, order: int, derivative: Derivative) -> Rows:
+def difference_rows(
+    lattice: Lattice, nodes: Ints, order: int, derivative: Derivative, fixed_ends: bool = False
+) -> Rows:
     index = np.unravel_index(nodes, lattice.shape)
+
+    def along(axis: int, times: int) -> tuple[Ints, Floats]:
+        if lattice.ticks is None:
+            offsets, weights = _even(lattice.whole[axis], times, order, fixed_ends)
+            weights = weights if times == 4 else weights / lattice.step[axis] ** times
+        else:
+            offsets, weights = axis_differences(lattice.ticks[axis], times, order, fixed_ends)
+        at = index[axis] + lattice.corner[axis]
+        jumps = (offsets * lattice.strides[axis]).astype(np.intc)
+        return np.take(jumps, at, axis=0), np.take(weights, at, axis=0)
+
     if derivative == ROUGHNESS:  # the mean of the fourth differences along the axes
-        columns, weights = map(
-            np.hstack, zip(*(_along(lattice, index, k, 4, 4) for k in range(len(index))))
-        )
+        columns, weights = map(np.hstack, zip(*(along(k, 4) for k in range(len(index)))))
         return Rows(columns + nodes[:, None], weights / (-6 * len(index)))
-    columns, weights = nodes[:, None], np.ones((len(nodes), 1))
-    for axis in sorted(set(derivative) - {-1}):
-        times = derivative.count(axis)
-        jumps, line = _along(lattice, index, axis, times, order)
-        width = columns.shape[1] * jumps.shape[1]
-        columns = (columns[..., None] + jumps[:, None]).reshape(-1, width)
-        weights = (weights[..., None] * line[:, None]).reshape(-1, width)
-    weights[columns == nodes[:, None]] = 0
-    return Rows(columns, weights)
+    axes = sorted(set(derivative) - {-1})
+    jumps, weights = along(axes[0], derivative.count(axes[0]))
+    for axis in axes[1:]:
+        more, line = along(axis, 1)
+        jumps = np.repeat(jumps, more.shape[1], axis=1) + np.tile(more, jumps.shape[1])
+        weights = np.einsum("na,nb->nab", weights, line).reshape(jumps.shape)
+    return Rows(jumps + nodes[:, None], weights * (jumps != 0))
 
 
 def lagrange_basis(places: Floats, x: Floats) -> list[Floats]:

@@ -61,7 +61,7 @@ def by_splines(
 
 def gradient(layout: Layout, u: Floats, order: int) -> Floats:
     u, nodes = u[layout.given_order], np.arange(len(layout.order), dtype=np.intc)
-    weights = layout.accurate_weights(nodes, order, gradient_of(layout.dim))
+    weights = layout.with_fixed_ends().accurate_weights(nodes, order, gradient_of(layout.dim))
     result = np.column_stack(
         [
             np.einsum("nk,nk->n", rows.weights, u[rows.columns] - u[:, None])

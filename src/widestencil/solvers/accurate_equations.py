@@ -4,6 +4,7 @@ import numpy as np
 
 from .._rows import gradient_of, hessian_of
 from .._types import Floats, Mask
+from .._vectors import congruent
 from ..operators.accurate import AccurateOperators
 from ..operators.operators import Operator
 from ..operators.terms import Term
@@ -70,9 +71,9 @@ class AccurateEquations:
                 a, b = entry[id(part)]
                 diffusion[:, a, b] += scale / 2
                 diffusion[:, b, a] += scale / 2
-        whiten = np.linalg.inv(layout.metric(layout.nodes))
+        whiten = np.asarray(np.linalg.inv(layout.metric(layout.nodes)), float)
         return self.spread(
-            _is_thin(diffusion) & _is_thin(whiten @ diffusion @ whiten.swapaxes(1, 2))
+            _is_thin(diffusion) & _is_thin(congruent(whiten.swapaxes(1, 2), diffusion))
         )
 
     def reach(self, marked: Mask) -> Mask:

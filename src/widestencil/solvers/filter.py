@@ -12,7 +12,7 @@ import numpy as np
 
 from .._rows import ROUGHNESS, hessian_of
 from .._types import Floats, Mask
-from .._vectors import lengths
+from .._vectors import congruent, lengths
 from ..operators.terms import Term
 from .accurate_equations import AccurateEquations
 from .equations import Equations, Piece, State
@@ -54,7 +54,7 @@ class Filter:
     def __init__(self, monitor: Monitor, monotone: Equations, accurate: AccurateEquations) -> None:
         self.monitor, self.system, self.layout = monitor, monitor.system, monitor.system.layout
         self.monotone, self.accurate, self.usable = monotone, accurate, accurate.usable
-        self.cell = self.layout.cell_length[:, None, None] * self.layout.metric(self.layout.nodes)
+        self.metric = self.layout.metric(self.layout.nodes)
 
     def mixed(self, accurate: Mask) -> Equations:
         """The accurate equations at some unknowns, and the monotone ones at the rest."""
@@ -73,12 +73,8 @@ class Filter:
     def bending(self, u: Floats) -> tuple[Floats, Floats]:
         """The size of u's second differences over one cell; and what the mean Hessian gives."""
         ops, square = self.accurate.ops, self.layout.cell_length**2
-        hessian = (
-            self.cell.swapaxes(1, 2)
-            @ ops._hessian(ops._derivatives(u, hessian_of(ops.dim)))
-            @ self.cell
-        )
-        own = np.sqrt(np.einsum("nij,nij->n", hessian, hessian))
+        hessian = congruent(self.metric, ops._hessian(ops._derivatives(u, hessian_of(ops.dim))))
+        own = np.sqrt(np.einsum("nij,nij->n", hessian, hessian)) * square
         return own, self.system.mean(own / square) * square
 
     def degenerate(self, u: Floats) -> Mask:
@@ -130,8 +126,8 @@ class Filter:
                     drift[piece.nodes, axis] += scale * system.scheme.apply(rows, x, piece.nodes)
         lean = np.ones(len(system.free))
         own = system.unknown[layout.nodes]
-        in_cells = np.linalg.solve(self.cell, drift[layout.nodes, :, None])[..., 0]
-        lean[own] = lengths(in_cells.astype(float)) / state.diagonal[own]
+        whitened = np.einsum("...ij,...j->...i", np.linalg.inv(self.metric), drift[layout.nodes])
+        lean[own] = lengths(whitened) / (layout.cell_length * state.diagonal[own])
         return lean
 
     def anywhere(self, marked: Mask) -> bool:

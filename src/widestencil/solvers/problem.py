@@ -95,7 +95,8 @@ class Problem:
 
     @cached_property
     def accurate(self) -> AccurateEquations:
-        ops = AccurateOperators(self.system.scheme, self.settings.order or 2, self.time)
+        fixed = not self.system.total(len(self.system.flux))
+        ops = AccurateOperators(self.system.scheme, self.settings.order or 2, self.time, fixed)
         return AccurateEquations(self.system, ops, self.build(ops))
 
     @property
