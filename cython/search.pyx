@@ -295,3 +295,7 @@ def annuli(tree, const int[::1] nodes, const double[::1] inner, const double[::1
             size += near.between(nodes[row], inner[row], outer[row], &found[size])
             start[row + 1] = size
     return starts, result[:size]
+
+
+def unmarked(tree):
+    return (*tree[:3], np.zeros_like(tree[3]))

@@ -9,7 +9,7 @@ from .frames import best_frame
 from .marching import march
 from .mixtures import best_mixture
 from .moments import positive_weights
-from .search import annuli, arrange, index, neighbour_distance
+from .search import annuli, arrange, index, neighbour_distance, unmarked
 from .simplex import linprog
 from .slopes import least_slope
 from .splines import spline_weights
@@ -43,4 +43,5 @@ __all__ = [
     "sphere",
     "spline_weights",
     "subgradient_shift",
+    "unmarked",
 ]

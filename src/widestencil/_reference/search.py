@@ -25,6 +25,12 @@ def index(points: Floats, boundary: Bytes) -> Any:
     return KDTree(points), KDTree(points[boundary == 0]), points, boundary
 
 
+def unmarked(tree: Any) -> Any:
+    """The same index, in which boundary nodes count like the others."""
+    everything, _, points, boundary = tree
+    return everything, everything, points, np.zeros_like(boundary)
+
+
 def neighbour_distance(
     tree: Any, nodes: Ints, rank: int, distance: Floats, lo: int, hi: int
 ) -> None:

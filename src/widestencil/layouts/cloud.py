@@ -137,8 +137,7 @@ class CloudLayout(Layout):
 
     @cached_property
     def _whole_index(self) -> Any:
-        """One in which boundary nodes count like the others."""
-        return self.kernels.index(self.points, np.zeros(len(self.points), np.uint8))
+        return self.kernels.unmarked(self.index)
 
     def prepare_near(self) -> None:
         _ = self._whole_index, self.aspect

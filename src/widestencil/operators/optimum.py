@@ -123,7 +123,7 @@ class Optimum:
             columns[self._bare], weights[self._bare] = self.nodes[self._bare, None], 0
             needed = max(run(mix, range(len(self.families)), layout.workers), default=1)
             if needed <= width:
-                self._width = max(self._width, needed + needed // 8)
+                self._width = max(self._width, needed + 1)
                 return Rows(columns, weights, tied=self._tied)
             width = needed
             del columns, weights

@@ -88,6 +88,8 @@ class Positive(Scheme):
         # The nodes of a domain or a mesh are sure to be surrounded.
         if self.layout.cloud._domain is None and self.layout.cloud._cells is None:
             _ = self.shaped.narrow
+            if len(self.layout.points) > LARGEST_REMEMBERED and self.layout.owns_all:
+                del self.shaped.narrow  # only a drift needs them again
 
     def reach(self) -> Floats:
         return self.shaped.narrow.outer
