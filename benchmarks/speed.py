@@ -8,16 +8,15 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 import peers
+from figures import Figure, job, ratio, with_errors
 from measure import in_new_process, medians, peak_gigabytes
 from problems import (
     MAKERS,
     PROBLEMS,
     ball,
-    bare,
     box,
     cones,
     error,
@@ -26,6 +25,7 @@ from problems import (
     segment,
 )
 from report import ROOT, publish, table
+from rivals import peer, schemes
 
 import widestencil as ws
 
@@ -33,75 +33,10 @@ PUCCI = PROBLEMS["pucci"]
 wide_stencils = partial(ws.Stencils, scheme="barycentric")
 
 
-class Figure(NamedTuple):
-    """A row of a table, and the `value` that a `target` such as ">= 3" is about.
-
-    `curve` holds (nodes, seconds).
-    """
-
-    cells: tuple[str, ...]
-    value: float
-    target: str = ""
-    curve: tuple[tuple[int, float], ...] = ()
-
-    @property
-    def verdict(self) -> str:
-        if not self.target:
-            return ""
-        sign, limit = self.target.split()
-        met = self.value >= float(limit) if sign == ">=" else self.value <= float(limit)
-        return (
-            f"{self.value:.3g} {'≥' if sign == '>=' else '≤'} {limit}: {'met' if met else 'missed'}"
-        )
-
-
-def job(name: str, cloud: ws.Cloud, order: int | None = None, **options: Any) -> ws.Solution:
-    """From bare points, or a grid's shape, to the solution."""
-    fresh = cloud if "grid" in repr(cloud) else bare(cloud)
-    return PROBLEMS[name].solve(ws.Stencils(fresh, **options), order=order, progress=False)
-
-
-def ratio(
-    measure: str, slow: Callable[[], object], fast: Callable[[], object], target: str, repeats: int
-) -> Figure:
-    t = medians({"slow": slow, "fast": fast}, repeats)
-    value = t["slow"] / t["fast"]
-    return Figure(
-        (measure, f"{t['slow']:.3g} s", f"{t['fast']:.3g} s", f"{value:.3g}"), value, target
-    )
-
-
-def with_errors(figure: Figure, first: float, second: float) -> Figure:
-    measure, slow, fast, value = figure.cells
-    return figure._replace(cells=(measure, slow, f"{first:.1e}", fast, f"{second:.1e}", value))
-
-
-def peer(repeats: int) -> Iterator[Figure]:
-    ours = next(n for n in range(20, 200) if PUCCI.error(grid(n), order=4) <= 2e-8)
-    # agd is second-order, which predicts its smallest sufficient grid from a coarse one.
-    theirs = int(92 * (peers.agd_pucci(93) / 2e-8) ** 0.5)
-    while peers.agd_pucci(theirs) > 2e-8:
-        theirs += 1
-    for title, sides, options, target in (
-        (
-            f"Error 2e-8: agd on {theirs}², `order=4` on {ours}²",
-            (theirs, ours),
-            {"order": 4},
-            ">= 50",
-        ),
-        ("93² grid", (93, 93), {}, ">= 3"),
-        ("257² grid", (257, 257), {}, ">= 10"),
-    ):
-        slow = partial(peers.agd_pucci, sides[0])
-        fast = partial(lambda n, given: job("pucci", grid(n), **given), sides[1], options)
-        figure = ratio(title, slow, fast, target, repeats)
-        yield with_errors(figure, slow(), error(fast(), PUCCI.exact))
-
-
 def reference(repeats: int) -> Iterator[Figure]:
     for nodes, dim, targets in (
         (10_000, 2, (0, 0, 10)),
-        (20_000, 2, (30, 10, 15)),
+        (20_000, 2, (30, 10, 30)),
         (5000, 3, (5, 0, 10)),
     ):
         cloud = ball(nodes, dim)
@@ -129,25 +64,20 @@ def reference(repeats: int) -> Iterator[Figure]:
 
 
 def scaling(repeats: int) -> Iterator[Figure]:
-    for name, target in (
-        ("pucci", "<= 1.15"),
-        ("envelope", "<= 1.25"),
-        ("monge-ampere", "<= 1.25"),
-    ):
+    for name in ("pucci", "monge-ampere", "poisson"):
         for kind, make in MAKERS.items():
             clouds = [make(side, 2, PROBLEMS[name].low) for side in (100, 316, 1000)]
-            seconds = list(
-                medians(
-                    {str(len(c)): partial(job, name, c, radius=3) for c in clouds}, repeats
-                ).values()
-            )
+            seconds = [
+                medians({"": partial(job, name, cloud)}, times)[""]
+                for cloud, times in zip(clouds, (repeats, 1, 1))
+            ]
             nodes = list(map(len, clouds))
             exponent = np.log(seconds[-1] / seconds[0]) / np.log(nodes[-1] / nodes[0])
             title = f"{name}, {kind}"
             yield Figure(
                 (title, *(f"{s:.3g} s" for s in seconds), f"{exponent:.2f}"),
                 exponent,
-                target,
+                "<= 1.1",
                 tuple(zip(nodes, seconds)),
             )
 
@@ -165,7 +95,7 @@ def products(repeats: int) -> Iterator[Figure]:
     )
     value = 20 * t["job"] / t["products"]
     cells = (f"{t['job']:.3g} s", f"{t['products'] / 20:.3g} s", f"{value:.3g}")
-    yield Figure(("Pucci, 1000² grid at radius 3", *cells), value, "<= 800")
+    yield Figure(("Pucci, 1000² grid at radius 3", *cells), value, "<= 300")
 
 
 def workers(repeats: int) -> Iterator[Figure]:
@@ -203,8 +133,9 @@ def large_job(name: str, kind: str, size: int, dim: int, scheme: str) -> list[fl
 
 def memory(repeats: int) -> Iterator[Figure]:
     for title, case, limits in (
-        ("Pucci, 1000² grid", ("pucci", "grid", 1000, 2), (0.8, 0.8)),
-        ("Pucci, 10⁶-node disc", ("pucci", "cloud", 10**6, 2), (2, 1.5)),
+        ("Pucci, 1000² grid", ("pucci", "grid", 1000, 2), (0.6, 0.8)),
+        ("Pucci, 10⁶-node disc", ("pucci", "cloud", 10**6, 2), (1.5, 1.5)),
+        ("Poisson, 10⁶-node ball", ("poisson", "cloud", 10**6, 3), (2,)),
         ("Pucci, 10⁵-node ball", ("pucci", "cloud", 10**5, 3), (3,)),
         ("Pucci, 100³ grid", ("pucci", "grid", 100, 3), (4,)),
         ("Monge–Ampère, 10⁵-node ball", ("monge-ampere", "cloud", 10**5, 3), (3,)),
@@ -263,16 +194,17 @@ def profile(repeats: int) -> Iterator[Figure]:
     import threading
 
     parts = {
-        "barycentric.py:wide": "rings",
-        "cloud.py:_arrange": "rings",
+        "stencils.py:__init__": "stencils",
+        "positive.py:families": "stencils",
         "problem.py:_from_coarse": "coarse start",
         "multigrid.py:prepare": "multigrid set-up",
+        "multigrid.py:adopt": "multigrid set-up",
         "linear.py:solve": "packing and Krylov cycles",
         "system.py:evaluate": "evaluating F",
     }
     for kind, make in MAKERS.items():
         cloud, seen = make(1000), []
-        worker = threading.Thread(target=job, args=("pucci", cloud), kwargs={"radius": 3})
+        worker = threading.Thread(target=job, args=("pucci", cloud))
         worker.start()
         while frame := sys._current_frames().get(worker.ident or 0):
             names = set()
@@ -294,16 +226,17 @@ def profile(repeats: int) -> Iterator[Figure]:
 SECTIONS = {
     measure.__name__: (measure, header.split("|"))
     for measure, header in (
-        (peer, "Job|agd's time|Its error|Our time|Our error|Ratio of times"),
+        (peer, "Job and tool|Its time|Its error|Our time|Our error|Ratio of times"),
+        (schemes, "Job|Barycentric|Its error|Default|Its error|Ratio of times"),
         (reference, "Job|Reference|Compiled|Ratio"),
-        (scaling, "Job, at radius 3|10⁴ nodes|10⁵|10⁶|Exponent"),
+        (scaling, "Job|10⁴ nodes|10⁵|10⁶|Exponent"),
         (products, "Job|Time|One product with its Jacobian|Ratio"),
         (workers, "Job|One worker|Two|Ratio"),
         (memory, "Job|Scheme|Peak memory|Time|Error"),
         (imports, "Job|widestencil|Its SciPy modules alone|Ratio"),
         (vectors, "Job|Scalar|Vector|Ratio"),
         (qhull, "Envelope on a|Qhull's time|Its error|Our time|Our error|Ratio of times"),
-        (profile, "Pucci at radius 3|Rings|Coarse start|Multigrid set-up|Krylov cycles|F|Other"),
+        (profile, "Pucci|Stencils|Coarse start|Multigrid set-up|Krylov cycles|F|Other"),
     )
 }
 
@@ -320,7 +253,7 @@ def draw(figures: list[Figure], file: Path) -> None:
             label=found.cells[0],
         )
     ax.loglog([1e4, 1e6], [0.05, 5], ":", color="0.4", label="linear")
-    ax.set(xlabel="nodes", ylabel="seconds for the whole job, radius 3")
+    ax.set(xlabel="nodes", ylabel="seconds for the whole job")
     ax.legend()
     figure.savefig(file, dpi=90)
 
