@@ -15,7 +15,7 @@ from problems import PROBLEMS, cones, exponential, inverse_distance, norm
 
 import widestencil as ws
 from widestencil import mpi
-from widestencil.mpi import _solve, _system
+from widestencil.mpi import _linear, _solve
 
 RANK, SIZE = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
 DISC, BALL = ws.Ball([0, 0], 1), ws.Ball([0, 0, 0], 1)
@@ -170,7 +170,7 @@ def check_petsc_objects():
     assert [vector.handle for vector in vectors] == [0, 0]
     for scalar, index, message in [(complex, np.intc, "complex128"), (float, np.int8, "64-bit")]:
         build = SimpleNamespace(ScalarType=scalar, IntType=index)
-        with mock.patch.object(_system, "PETSc", build), pytest.raises(Exception, match=message):
+        with mock.patch.object(_linear, "PETSc", build), pytest.raises(Exception, match=message):
             mpi.solve(ws.Poisson(), cloud, 0)
 
 

@@ -20,8 +20,9 @@ from ..solvers.problem import Problem, warn_if_rough
 from ..solvers.solution import ConvergenceError
 from ._cloud import Cloud
 from ._halo import build_part
+from ._linear import check_petsc
 from ._solution import Solution
-from ._system import DistributedSystem, check_petsc
+from ._system import DistributedSystem
 
 
 def solve(
@@ -64,6 +65,7 @@ def solve(
             boundary = _envelope_data(cloud, layout.cloud, equation)
         system = DistributedSystem(team, part, resolve(boundary, layout.cloud, None))
         cleanup.callback(system.vector.destroy)
+        cleanup.callback(system.solver.release)
         u = None if initial is None else layout.sample(initial, "initial")
         try:
             problem = Problem(equation, system, settings)
