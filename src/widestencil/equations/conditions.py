@@ -237,7 +237,7 @@ def _by_side(cloud: Cloud, faces: Faces) -> Faces:
     """
     lattice, sides = cloud._lattice, abs(faces.normal) > SIDE
     split = np.asarray(sides.sum(axis=1) > 1)
-    if lattice is None or len(lattice.extra) or cloud._owned is not None or not split.any():
+    if lattice is None or len(lattice.extra) or not split.any():
         return faces
     if lattice.ticks is None and lattice.step.max() < ROUND * lattice.step.min():
         return faces

@@ -124,7 +124,8 @@ def _over_nodes(
 def _over_ranks(
     cloud: Cloud, owned: Mask, nodes: Ints, array: Floats, name: str, shape: tuple[int, ...]
 ) -> Floats:
-    whole = [(cloud._total, *shape), *([(*cloud._lattice.whole, *shape)] if cloud._lattice else [])]
+    grid = cloud._cell.shape if cloud._cell else cloud._lattice and cloud._lattice.whole
+    whole = [(cloud._total, *shape), *([(*grid, *shape)] if grid else [])]
     if array.shape in whole:
         return array.reshape(-1, *shape)[cloud._names(nodes)]
     if array.shape != (owned.sum(), *shape):

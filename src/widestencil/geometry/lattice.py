@@ -80,6 +80,10 @@ class Lattice:
             np.linspace(a, b, n) for (a, b), n in zip(self.bounds - origin[:, None], self.whole)
         ]
 
+    def block_axes(self) -> list[Floats]:
+        """The block's coordinates along each axis, from the whole grid's low corner."""
+        return [t[c : c + n] for t, c, n in zip(self.axes(True), self.corner, self.shape)]
+
     def locate(self, x: Floats) -> Floats:
         """Points as fractional indices in the whole grid."""
         if self.ticks is None:
@@ -125,7 +129,7 @@ def make_lattice(bounds: ArrayLike, shape: ArrayLike, refine: int, parts: int = 
     return Lattice(box, counts, (0,) * len(box), counts, _refinement(counts, refine))
 
 
-def tensor_lattice(axes: Sequence[ArrayLike]) -> Lattice:
+def tensor_lattice(axes: Sequence[ArrayLike], parts: int = 1) -> Lattice:
     if not axes:
         raise TypeError("give one array of coordinates for each axis, as in Cloud.tensor(x, y)")
     ticks = tuple(finite_array(a, f"axis {k}").copy() for k, a in enumerate(axes))
@@ -141,7 +145,7 @@ def tensor_lattice(axes: Sequence[ArrayLike]) -> Lattice:
         if np.diff(t).min() < 1e-12 * np.ptp(t):
             raise ValueError(f"axis {k} has a step below 1e-12 of its length; grade it less")
     check_dimension(len(ticks), "the grid")
-    even = make_lattice([t[[0, -1]] for t in ticks], [len(t) for t in ticks], 0)
+    even = make_lattice([t[[0, -1]] for t in ticks], [len(t) for t in ticks], 0, parts)
     noise = (EVEN * (t[1] - t[0]) + 4 * np.spacing(abs(t).max()) for t in ticks)
     if all(abs(t - e).max() <= limit for t, e, limit in zip(ticks, even.axes(), noise)):
         return even

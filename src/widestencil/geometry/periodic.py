@@ -12,15 +12,20 @@ from .points import nearest
 from .regions import DomainRegion
 
 
+def stencil_margin(nodes: int, dim: int, on_grid: bool, radius: float | None) -> float:
+    """The spacings of copies that hold the stencils."""
+    side = nodes ** (1 / dim)
+    lattice = {1: 4, 2: 2 * side**0.5, 3: 3 + 0.52 * side**0.5}[dim]
+    margin = lattice if on_grid else 2 + (6 - dim) / 2 * side ** (1 / 3)
+    return float(max(margin, 6 if dim == 2 else 4, min(radius or 0, side) + 2))
+
+
 def unrolled(cloud: Cloud, margin: float | None = None, radius: float | None = None) -> Cloud:
     """`margin` counts spacings; by default it holds the stencils. Beyond it they are cut short."""
     if (periods := cloud._periods) is None:
         return cloud
     if margin is None:
-        side = len(cloud) ** (1 / cloud.dim)
-        lattice = {1: 4, 2: 2 * side**0.5, 3: 3 + 0.52 * side**0.5}[cloud.dim]
-        margin = lattice if cloud._cell else 2 + (6 - cloud.dim) / 2 * side ** (1 / 3)
-        margin = max(margin, 6 if cloud.dim == 2 else 4, min(radius or 0, side) + 2)
+        margin = stencil_margin(len(cloud), cloud.dim, cloud._cell is not None, radius)
     if cloud._cell:
         wide, home, originals = Cloud._widened(
             cloud._cell, periods, cloud._mask, int(np.ceil(margin))

@@ -50,21 +50,27 @@ def as_flags(periodic: ArrayLike, dim: int) -> Mask:
     return np.broadcast_to(flags, dim).copy()
 
 
-def widened(lattice: Lattice, axes: Mask, margin: int) -> tuple[Lattice, Ints, Ints]:
-    """A grid with more nodes at both ends of its periodic axes; the node that each stands for; and
-    the place of each of the given nodes. The given grid's `whole` has the high ends too."""
-    ticks, homes, places = [], [], []
+def widened_axes(lattice: Lattice, axes: Mask, margin: int) -> tuple[Lattice, list[Ints]]:
+    """A grid with more nodes at both ends of its periodic axes; and along each axis, the index that
+    each stands for. The given grid's `whole` has the high ends too."""
+    ticks, homes = [], []
     for given, count, more in zip(lattice.axes(), lattice.shape, margin * axes):
         tile, home = np.divmod(np.arange(-more, count + more), count)
         ticks.append(given[home] + tile * (given[-1] - given[0]))
         homes.append(home)
-        places.append(more + np.arange(count))
     shape, bounds = tuple(map(len, ticks)), np.array([t[[0, -1]] for t in ticks])
     uneven = None if lattice.ticks is None else tuple(ticks)
+    return replace(lattice, bounds=bounds, whole=shape, shape=shape, ticks=uneven), homes
+
+
+def widened(lattice: Lattice, axes: Mask, margin: int) -> tuple[Lattice, Ints, Ints]:
+    """That grid; the node that each of its own stands for; and the place of each given node."""
+    wide, homes = widened_axes(lattice, axes, margin)
+    places = [more + np.arange(count) for count, more in zip(lattice.shape, margin * axes)]
     return (
-        replace(lattice, bounds=bounds, whole=shape, shape=shape, ticks=uneven),
+        wide,
         np.ravel_multi_index(np.ix_(*homes), lattice.shape).ravel(),
-        np.ravel_multi_index(np.ix_(*places), shape).ravel(),
+        np.ravel_multi_index(np.ix_(*places), wide.shape).ravel(),
     )
 
 

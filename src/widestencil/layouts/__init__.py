@@ -12,7 +12,7 @@ from .tensor import TensorLayout
 
 
 def make_layout(cloud: Cloud, backend: str, workers: int, owned: Mask | None = None) -> Layout:
-    if cloud._home is not None:
+    if owned is None and cloud._home is not None:
         owned = np.isin(np.arange(len(cloud)), cloud._originals)
     kind: type[Layout] = CloudLayout
     if cloud.dim == 1:

@@ -30,7 +30,7 @@ class TensorLayout(GridLayout):
 
     @cached_property
     def _sides(self) -> list[Floats]:
-        return [np.gradient(ticks) for ticks in self.lattice.axes(from_corner=True)]
+        return [np.gradient(ticks) for ticks in self.lattice.block_axes()]
 
     def local_steps(self, nodes: Ints) -> Floats:
         index = np.unravel_index(nodes, self.lattice.shape)
@@ -92,7 +92,7 @@ class TensorLayout(GridLayout):
 
     def near(self, nodes: Ints, count: int, isotropic: bool) -> tuple[Ints, Ints]:
         at = np.column_stack(np.unravel_index(nodes, self.lattice.shape)).astype(float)
-        return self._near(nodes, at, count, None)[1:]
+        return self._near(nodes, at + self.lattice.corner, count, None)[1:]
 
     def along(self, nodes: Ints, matrices: Floats, count: int) -> tuple[Ints, Ints]:
         depth = max(1, round(0.5 * count ** (1 / self.dim) / matrices.shape[1] ** 0.25))

@@ -14,7 +14,7 @@ from ..geometry.lattice import Lattice
 
 def slanted(lattice: Lattice, nodes: Ints, matrices: Floats, depth: int) -> Ints:
     """A row for each node, with repeats. `matrices` has shape (nodes or 1, any, dim, dim)."""
-    dim, axes = len(lattice.shape), lattice.axes(from_corner=True)
+    dim, axes = len(lattice.shape), lattice.block_axes()
     index, found = np.unravel_index(nodes, lattice.shape), []
     here = [ticks[at] for ticks, at in zip(axes, index)]
     for given in (list(c) for size in range(1, dim) for c in combinations(range(dim), size)):

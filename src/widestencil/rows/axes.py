@@ -26,7 +26,7 @@ def axis_rows(
     found = ~(diffusion * (1 - np.eye(dim))).any(axis=(1, 2)) & diagonal.any(axis=1)
     found = found & lattice.room(nodes).all(axis=1)
     index, weights = np.unravel_index(nodes, lattice.shape), np.empty((len(nodes), dim, 2))
-    for k, ticks in enumerate(lattice.axes(from_corner=True)):
+    for k, ticks in enumerate(lattice.block_axes()):
         steps = np.pad(np.diff(ticks), 1, "edge")
         given = (diagonal[:, k], drift[:, k], steps[index[k]], steps[index[k] + 1])
         weights[:, k, 0], weights[:, k, 1] = three_point(*given)

@@ -70,7 +70,8 @@ def positive_rows(
         cubic = CUBIC * (matrices * (1 - np.eye(layout.dim))).any()
         found = Solved(layout, fluxes, nodes[at], matrices[:, None], cubic)
         first = NEIGHBOURS[layout.dim][0]
-        widest = max(3 * first, int(2 * np.sqrt(len(layout.points))))
+        whole = layout.cloud._lattice.whole if layout.cloud._lattice else len(layout.points)
+        widest = max(3 * first, int(2 * np.sqrt(np.prod(whole))))
         change = _any_change(layout.dim, CHANGE)
         mixed = Slack(change.matrices[np.einsum("nii->n", change.matrices) == 0], CHANGE)
         # Less of a mixed derivative is a bounded error, even at a wall. A drift may need more.
