@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _progress
-from .._checks import finite_array, one_of, positive_number
 from .._types import Data
 from ..equations.conditions import Boundary
 from ..equations.equation import Equation
@@ -18,16 +15,12 @@ from ..equations.regimes import Regimes
 from ..geometry.cloud import Cloud
 from ..linalg.linear import LinearSolver
 from ..schemes.stencils import Stencils
-from .marching import Adaptive, Even, local_tolerance
 from .monitor import TOLERANCE, Settings
+from .plan import make_plan
 from .posed import Posed
 from .problem import warn_if_rough
 from .solution import Solution
 from .steps import Implicit, Stepper
-
-MOST_STEPS = 1e8
-# An iteration's error must be this small beside a step's, or the estimates would measure it.
-UNNOTICED = 0.03
 
 
 @overload
@@ -117,38 +110,20 @@ def evolve(
         are often the quickest way to an accuracy.
     """
     settings = Settings(order, method, tol, max_iter, callback)
-    moments = np.atleast_1d(finite_array(times, "times")).copy()
-    start, rtol = float(finite_array(start, "start")), positive_number(rtol, "rtol")
-    if moments.ndim != 1 or not len(moments) or moments[0] < start or (np.diff(moments) <= 0).any():
-        raise ValueError(f"times must be one or more increasing numbers, from start={start:g} on")
-    time_order = one_of(time_order, "time_order", (None, 1, 2)) or (2 if order else 1)
-    span = float(moments[-1]) - start
-    if max_step is None:
-        local = local_tolerance(rtol, time_order == 2)
-        settings = replace(settings, tol=min(tol, UNNOTICED * local))
-    longest = span if max_step is None else positive_number(max_step, "max_step")
-    if span and not (span < MOST_STEPS * longest and 1e-100 < min(span, longest) <= span < 1e100):
-        raise ValueError(
-            f"steps of {longest:g} from {start:g} to {moments[-1]:g} are too many, too short or "
-            "too long; raise max_step, or change the unit of time"
-        )
-    implicit = Implicit()
+    plan, implicit = make_plan(settings, times, start, rtol, max_step, time_order), Implicit()
     with _progress.display(progress):
-        posed = Posed(equation, on, boundary, settings, linear_solver, start, implicit.rate)
-    u = posed.sample(initial)
-    stepper = Stepper(posed, implicit, start, time_order)
-    march = Adaptive(stepper, u, rtol) if max_step is None else Even(stepper, u, longest)
+        posed = Posed(
+            equation, on, boundary, plan.settings, linear_solver, plan.start, implicit.rate
+        )
+    stepper = Stepper(posed, implicit, plan.start, plan.time_order)
+    outputs = plan.outputs(stepper, posed.sample(initial))
 
     def solutions() -> Iterator[Solution | list[Solution]]:
-        for moment in moments.tolist():
-            if moment == start:
-                found = stepper.shown(u)
-            else:
-                with _progress.display(progress), np.errstate(over="ignore", invalid="ignore"):
-                    settled = march.to(moment - start)
-                    found = posed.problem.report(settled)
-            for solution in found if moment == moments[-1] else []:
+        for moment in plan.moments:
+            with _progress.display(progress):
+                found = next(outputs)
+            for solution in found if moment == plan.moments[-1] else []:
                 warn_if_rough(solution)
-            yield posed.result([replace(solution, time=moment) for solution in found])
+            yield posed.result(found)
 
     return solutions()

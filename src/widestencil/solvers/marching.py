@@ -105,14 +105,13 @@ class Adaptive:
         self.negligible: Floats | float = 0.0  # a range of u that the next output will dwarf
 
     def _begin(self, first: float) -> Course:
-        u = self.stepper.by_regime(self.u)
-        return Course(Past((0.0,), (self.u,)), first, first, u.min(axis=1), u.max(axis=1))
+        return Course(Past((0.0,), (self.u,)), first, first, *self.stepper.limits(self.u))
 
     def to(self, end: float) -> Settled:
         steady, self.negligible = self.stepper.posed.steady, 0.0
         if self.course is None:
             speed = self.stepper.speed(self.u)
-            self.guessed = not (steady and speed and np.ptp(self.u))
+            self.guessed = not (steady and speed and np.ptp(self.stepper.limits(self.u)))
             first = self.tolerance**0.5 / speed if speed else np.inf
             self.course = self._begin(max(min(first, FIRST) if self.guessed else first, 1e-200))
         apart = self.guessed and self.course.first > self.rtol * end
@@ -144,8 +143,8 @@ class Adaptive:
                 return 0.0
             if _grows(step):
                 return 0.0
-            past, u = step.past, self.stepper.by_regime(step.settled.state.u)
-            low, high = np.minimum(low, u.min(axis=1)), np.maximum(high, u.max(axis=1))
+            past, (least, most) = step.past, self.stepper.limits(step.settled.state.u)
+            low, high = np.minimum(low, least), np.maximum(high, most)
         return REMEMBERED * (high - low)
 
     def _advance(self, course: Course, end: float) -> tuple[Course, Step | None]:
@@ -166,13 +165,14 @@ class Adaptive:
             log.info("shortening the step from t = %g: %s", stepper.start + now, error)
             return course._replace(length=SHRINKING * length, forced=course.forced + 1), None
         u, past, forced, factor = step.settled.state.u, step.past, course.forced, 1.0
-        least, most = stepper.by_regime(u).min(axis=1), stepper.by_regime(u).max(axis=1)
+        least, most = stepper.limits(u)
         low, high = np.minimum(course.low, least), np.maximum(course.high, most)
         if step.error is not None:
             size = np.maximum(np.maximum(most - least, REMEMBERED * (high - low)), self.negligible)
             # One regime may be at rest while another is not.
             size = np.maximum(size, self.rtol * size.max())
-            allowed = np.maximum(self.tolerance * size, 30 * ROUNDING * abs(u).max() + 1e-300)
+            rounding = 30 * ROUNDING * np.maximum(most, -least).max() + 1e-300
+            allowed = np.maximum(self.tolerance * size, rounding)
             excess, forced = float((step.error / allowed).max()), 0
             factor = min(max(max(excess, 1e-3) ** (-1 / (stepper.order + 1)), SHRINKING), GROWTH)
             if excess > REJECTED and length > 1.01 * shortest:
@@ -189,9 +189,10 @@ class Adaptive:
     def _blow_up(self, past: Past) -> ConvergenceError:
         stepper, u = self.stepper, past.values[-1]
         last: Any = stepper.posed.result(stepper.shown(u))
+        size = stepper.greatest(abs(u)).max()
         return ConvergenceError(
             f"the steps shrink to nothing at t = {stepper.start + past.times[-1]:.6g}, where u "
-            f"reaches {abs(u).max():.3g} and seems to blow up. That u is this error's .solution",
+            f"reaches {size:.3g} and seems to blow up. That u is this error's .solution",
             last,
         )
 
@@ -200,7 +201,7 @@ def _grows(step: Step) -> bool:
     """Whether F rises with u, so that early errors grow as u does."""
     system, state = step.settled.monitor.system, step.settled.state
     decay = system.collect(state.pieces, Term._decays)[state.governed]
-    return bool((decay * (system.step or 0) < 1 - 1e-9).any())
+    return system.total((decay * (system.step or 0) < 1 - 1e-9).sum()) > 0
 
 
 def _watchful(course: Course) -> Course:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._types import Data, Floats
-from ..equations.conditions import Boundary, is_steady, pinned_groups, resolve
+from ..equations.conditions import Boundary, Conditions, is_steady, pinned_groups, resolve
 from ..equations.equation import Equation, as_equation
 from ..equations.regimes import Regimes
 from ..geometry.cloud import Cloud
 from ..linalg.linear import LinearSolver
+from ..schemes.scheme import Scheme
 from ..schemes.stencils import Stencils, scheme_for
 from .coupled import Coupled, Rate, Stacked
 from .monitor import Settings
@@ -21,10 +22,12 @@ from .system import System
 
 
 class Posed:
+    """A distributed run gives its own scheme, and makes its own systems."""
+
     def __init__(
         self,
         equation: Equation | Regimes,
-        on: Cloud | Stencils,
+        on: Cloud | Stencils | Scheme,
         boundary: Boundary | Sequence[Boundary] | None,
         settings: Settings,
         linear_solver: LinearSolver | None,
@@ -35,7 +38,7 @@ class Posed:
         self.equations = equation.equations if isinstance(equation, Regimes) else (equation,)
         self.settings, self.time, self.rate = settings, time, rate
         boundaries = self._for_each(boundary)
-        self.scheme = scheme_for(on, partial(_pins, boundaries))
+        self.scheme = on if isinstance(on, Scheme) else scheme_for(on, partial(_pins, boundaries))
         cloud = self.scheme.layout.cloud
         self.boundaries = [
             own._natural_boundary(cloud) if given is None else given
@@ -43,10 +46,12 @@ class Posed:
         ]
         self.steady_boundary = all(map(is_steady, self.boundaries))
         self.systems = [
-            System(self.scheme, resolve(given, cloud, time), linear_solver)
-            for given in self.boundaries
+            self._system(resolve(given, cloud, time), linear_solver) for given in self.boundaries
         ]
         self.problem = self._discretize(None)
+
+    def _system(self, conditions: Conditions, linear_solver: LinearSolver | None) -> System:
+        return System(self.scheme, conditions, linear_solver)
 
     def _for_each(self, given: Any) -> list[Any]:
         count = len(self.equations)
@@ -79,7 +84,7 @@ class Posed:
         for k, system in enumerate([] if self.steady_boundary else self.systems):
             conditions = resolve(self.boundaries[k], self.scheme.layout.cloud, time)
             if not system.impose(conditions):
-                self.systems[k], same = System(self.scheme, conditions, system.solver.custom), False
+                self.systems[k], same = self._system(conditions, system.solver.custom), False
         if self.problem.unsteady or not same:
             self.problem = self._discretize(self.problem.system if same else None)
 

@@ -95,7 +95,7 @@ class Problem:
     @property
     def unsteady(self) -> bool:
         """Whether a coefficient depends on time."""
-        return self.ops._unsteady
+        return self.system.total(self.ops._unsteady) > 0
 
     @property
     def may_float(self) -> bool:
@@ -163,7 +163,8 @@ class Problem:
         return self._settled(monitor, state, data) if huge else state
 
     def _check_reach(self, system: System, equations: Equations, state: State) -> None:
-        if len(system.unbound) and not self.settings.ergodic and system.has_null_space(state):
+        unbound = system.total(len(system.unbound))
+        if unbound and not self.settings.ergodic and system.has_null_space(state):
             raise ValueError(
                 "nothing fixes u: there is no Dirichlet or Robin condition and no discount. Give "
                 "a target, as an interior group with data; or a c > 0; or pass ergodic=True"

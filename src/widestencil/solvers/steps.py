@@ -78,6 +78,14 @@ class Stepper:
     def by_regime(self, u: Floats) -> Floats:
         return u.reshape(len(self.posed.equations), -1)
 
+    def greatest(self, values: Floats) -> Floats:
+        """For each regime, the greatest of its values on any rank."""
+        return np.array(self.posed.problem.system.greatest(*self.by_regime(values).max(axis=1)))
+
+    def limits(self, u: Floats) -> tuple[Floats, Floats]:
+        """For each regime, the least and the greatest value."""
+        return -self.greatest(-u), self.greatest(u)
+
     def speed(self, u: Floats) -> float:
         """The fastest rate of change at the start: of the stiffest mode, or of u itself."""
         problem = self._problem(0, u, np.inf)
@@ -86,10 +94,10 @@ class Stepper:
         diagonal = (
             state.diagonal if state.singular_rows is None else state.diagonal * ~state.singular_rows
         )
-        change = abs(state.defect * state.diagonal) / (np.ptp(u) or abs(u).max() or np.inf)
-        return float(
-            np.nan_to_num(np.maximum(abs(diagonal), change)[state.governed]).max(initial=0)
-        )
+        limits = np.array(self.limits(u))
+        size = np.ptp(limits) or abs(limits).max() or np.inf
+        rates = np.maximum(abs(diagonal), abs(state.defect * state.diagonal) / size)
+        return problem.system.greatest(np.nan_to_num(rates[state.governed]).max(initial=0))[0]
 
     def step(self, past: Past, time: float) -> Step:
         times, values = past
@@ -113,10 +121,11 @@ class Stepper:
         self._count += 1
         self._accurate = settled.filtered.accurate if settled.filtered else None
         state, error = settled.state, None
-        self._fastest = max(0.0, state.diagonal[state.governed].max(initial=0) - 1 / length)
+        (diagonal,) = system.greatest(state.diagonal[state.governed].max(initial=0))
+        self._fastest = max(0.0, diagonal - 1 / length)
         if len(times) > self.order:
             # The step and the extrapolation err by multiples of the same derivative.
             miss, nodes = np.zeros(len(guess)), system.free[state.governed]
             miss[nodes] = abs(state.u - guess)[nodes]
-            error = self.by_regime(miss).max(axis=1) * length / (time - times[0])
+            error = self.greatest(miss) * length / (time - times[0])
         return Step(settled, past.then(time, state.u, self.order + 1), error)

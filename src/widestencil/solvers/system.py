@@ -269,7 +269,8 @@ class System:
             # also be small beside any decay that F has.
             share = DISCOUNT * min(1 / state.stiffness, self.mean(abs(decay / diagonal)) or np.inf)
             discount = share / self.mean(diagonal[state.governed] ** -1.0) * (1 + damping)
-        if state.singular_rows is not None and not self.has_null_space(state):
+        has_null_space = self.has_null_space(state)
+        if state.singular_rows is not None and not has_null_space:
             decay = decay + state.singular_rows * diagonal
         elif state.singular_rows is not None:  # such a row fixes the constant
             diagonal = np.where(state.singular_rows, 0, diagonal)
@@ -285,7 +286,7 @@ class System:
             if self.modest
             else self.solver.solve(jacobian, defect, rtol)
         )
-        if step is None or not self.has_null_space(state):
+        if step is None or not has_null_space:
             return None if step is None else (step, 0.0)
         level = self.mean(step)
         return step - level, discount * level
