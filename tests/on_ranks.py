@@ -15,7 +15,7 @@ from problems import PROBLEMS, cones, exponential, inverse_distance, norm
 
 import widestencil as ws
 from widestencil import mpi
-from widestencil.mpi import _linear, _solve
+from widestencil.mpi import _linear, _posed
 
 RANK, SIZE = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
 DISC, BALL = ws.Ball([0, 0], 1), ws.Ball([0, 0, 0], 1)
@@ -156,14 +156,14 @@ def check_floating_bodies():
 
 
 def check_petsc_objects():
-    cloud, vectors, plain = mpi.Cloud.grid([(0, 1)] * 2, 21), [], _solve.DistributedSystem
+    cloud, vectors, plain = mpi.Cloud.grid([(0, 1)] * 2, 21), [], _posed.DistributedSystem
 
     def watched(*given):
         system = plain(*given)
-        vectors.append(system.vector)
+        vectors.append(system.ghosts.vector)
         return system
 
-    with mock.patch.object(_solve, "DistributedSystem", watched):
+    with mock.patch.object(_posed, "DistributedSystem", watched):
         mpi.solve(ws.Poisson(), cloud, 0)
         with pytest.raises(ValueError, match="negative"):
             mpi.solve(ws.MongeAmpere(lambda x: -x[:, 0]), cloud, 0)

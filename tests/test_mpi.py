@@ -24,7 +24,8 @@ pytestmark = pytest.mark.skipif(
 def launch(ranks, folder, *arguments):
     # Run through mpi4py, which stops all ranks when an assertion fails on one.
     command = [MPIEXEC, "-n", str(ranks), sys.executable, "-m", "mpi4py", *map(str, arguments)]
-    variables = {"PYTHONPATH": str(HERE.parent / "benchmarks"), "OPENBLAS_NUM_THREADS": "1"}
+    paths = [str(HERE.parent / "benchmarks"), os.environ.get("PYTHONPATH")]
+    variables = {"PYTHONPATH": os.pathsep.join(filter(None, paths)), "OPENBLAS_NUM_THREADS": "1"}
     variables["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"  # waiting ranks leave the cores to others
     done = subprocess.run(
         command, cwd=folder, env=os.environ | variables, capture_output=True, text=True, timeout=900
@@ -36,6 +37,20 @@ def launch(ranks, folder, *arguments):
 @pytest.mark.parametrize("ranks", [1, 2, 4])
 def test_ranks_match_the_serial_solution_and_share_errors(ranks, tmp_path):
     assert f"checked on {ranks}" in launch(ranks, tmp_path, HERE / "on_ranks.py", tmp_path)
+
+
+@pytest.mark.parametrize(
+    "ranks", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 3, 4))]
+)
+def test_time_steps_periods_and_pins_match_the_serial_ones(ranks, tmp_path):
+    assert f"checked on {ranks}" in launch(ranks, tmp_path, HERE / "on_ranks_more.py", "quick")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+@pytest.mark.parametrize("topic", ["grids", "free", "pins", "evolve", "linear"])
+def test_unkind_problems_match_the_serial_ones(topic, ranks, tmp_path):
+    assert f"checked on {ranks}" in launch(ranks, tmp_path, HERE / "on_ranks_more.py", topic)
 
 
 def test_the_manuals_program(tmp_path):

@@ -14,7 +14,8 @@ except ImportError as error:
 petsc4py.init(sys.argv)
 
 from ._cloud import Cloud  # noqa: E402
+from ._evolve import evolve  # noqa: E402
 from ._solution import Solution  # noqa: E402
 from ._solve import solve  # noqa: E402
 
-__all__ = ["Cloud", "Solution", "solve"]
+__all__ = ["Cloud", "Solution", "evolve", "solve"]

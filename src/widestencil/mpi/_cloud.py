@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import pickle
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,42 +18,15 @@ from ..geometry import cloud as serial
 from ..geometry.domains import Box, Domain
 from ..geometry.fill import fill
 from ..geometry.groups import as_groups, as_indices
-from ..geometry.lattice import Lattice, make_lattice
+from ..geometry.lattice import Lattice, make_lattice, tensor_lattice
+from ..geometry.periods import Periods, as_flags
 from ..geometry.points import as_normals, as_points
 from ..geometry.regions import DomainRegion, WalledRegion
 from . import _partition
+from ._nodes import Nodes
 from ._team import Team
 
-
-@dataclass(frozen=True)
-class Nodes:
-    """What is known of some nodes. Boundary nodes are those in a group."""
-
-    numbers: Ints
-    points: Floats
-    normals: Floats
-    anchors: Floats
-    groups: Mask  # shape (nodes, groups)
-
-    def table(self) -> Floats:
-        return np.column_stack([self.numbers, self.points, self.normals, self.anchors, self.groups])
-
-    @classmethod
-    def of(cls, table: Floats, dim: int) -> Nodes:
-        number, *vectors, groups = np.split(table, 1 + dim * np.arange(4), axis=1)
-        points, normals, anchors = map(np.ascontiguousarray, vectors)
-        return cls(number[:, 0].astype(np.int64), points, normals, anchors, groups > 0)
-
-    @property
-    def boundary(self) -> Mask:
-        return np.asarray(self.groups.any(axis=1))
-
-
-def _nodes_of(cloud: serial.Cloud, numbers: Ints, names: list[str]) -> Nodes:
-    groups = np.zeros((len(cloud), len(names)), bool)
-    for k, name in enumerate(names):
-        groups[cloud.groups.get(name, numbers[:0]), k] = True
-    return Nodes(numbers, cloud.points, cloud.normals, cloud._region.anchors, groups)
+NO_LINES = "a line cannot be shared among ranks; use ws.solve"
 
 
 class Cloud:
@@ -72,6 +46,7 @@ class Cloud:
     """
 
     _lattice: Lattice | None = None
+    _periods: Periods | None = None
     _domain: Domain | None = None
     _walls: WalledRegion | None = None
     _interior_names: tuple[str, ...] = ()
@@ -106,23 +81,20 @@ class Cloud:
             self._domain = domain
             self._share(mine, list(dict.fromkeys(name for _, names, _ in told for name in names)))
 
-    def _share(self, mine: serial.Cloud, names: list[str], numbers: Ints | None = None) -> None:
+    def _share(self, mine: serial.Cloud, names: list[str]) -> None:
         counts = self._team.meet(len(mine))[:, 0].astype(np.int64)
-        if numbers is None:
-            numbers = counts[: self._team.rank].sum() + np.arange(len(mine))
-        self._take(_nodes_of(mine, numbers, names), names, int(counts.sum()))
+        first = counts[: self._team.rank].sum()
+        self._take(Nodes.of_cloud(mine, first, names), names, int(counts.sum()))
 
     def _take(self, given: Nodes, names: list[str], total: int) -> None:
         if given.points.shape[1] == 1:
-            raise ValueError("a line cannot be shared among ranks; use ws.solve")
+            raise ValueError(NO_LINES)
         team, self._names, self._total, self._given = self._team, names, total, given.numbers
         self._owners = _partition.owners(team, given.points, given.boundary, total)
         table = team.send_rows(given.table(), self._owners)
-        self._own = Nodes.of(table[np.argsort(table[:, 0])], given.points.shape[1])
-        interior = team.meet((~self._own.boundary).sum())
-        if not interior.all():
+        self._own = Nodes.of(table[np.argsort(table[:, 0])], given.points.shape[1], len(names))
+        if team.meet(float(self._own.boundary.all())).any():
             raise ValueError("a rank has no interior nodes; use fewer ranks, or a finer cloud")
-        self._interior = int(interior.sum())
 
     @classmethod
     def _start(cls, comm: Any | None) -> Cloud:
@@ -131,22 +103,47 @@ class Cloud:
         return cloud
 
     @classmethod
-    def grid(cls, bounds: ArrayLike, shape: ArrayLike, *, comm: Any | None = None) -> Cloud:
+    def grid(
+        cls,
+        bounds: ArrayLike,
+        shape: ArrayLike,
+        *,
+        periodic: ArrayLike = False,
+        comm: Any | None = None,
+    ) -> Cloud:
         """The serial `Cloud.grid`, with the same numbering. Each rank makes only a part."""
         cloud = cls._start(comm)
-        team = cloud._team
-        with team.together():
-            cloud._lattice = lattice = make_lattice(bounds, shape, 0, team.size)
-            cloud._domain = Box(lattice.bounds)
-            first, last = (lattice.shape[0] * k // team.size for k in (team.rank, team.rank + 1))
-            slab = replace(
-                lattice,
-                corner=(first, *lattice.corner[1:]),
-                shape=(last - first, *lattice.shape[1:]),
-            )
-            mine = serial.Cloud._of_lattice(slab)
-            cloud._share(mine, list(mine.groups))
+        with cloud._team.together():
+            lattice = make_lattice(bounds, shape, 0, cloud._team.size)
+            flags = as_flags(periodic, len(lattice.shape))
+            cloud._make(replace(lattice, whole=tuple((lattice.shape + flags).tolist())), flags)
         return cloud
+
+    @classmethod
+    def tensor(
+        cls, *axes: ArrayLike, periodic: ArrayLike = False, comm: Any | None = None
+    ) -> Cloud:
+        """The serial `Cloud.tensor`, with the same numbering. Every rank gives the whole axes."""
+        cloud = cls._start(comm)
+        with cloud._team.together():
+            lattice = tensor_lattice(axes, cloud._team.size)
+            flags = as_flags(periodic, len(axes))
+            cloud._make(replace(lattice, shape=tuple((lattice.shape - 1 * flags).tolist())), flags)
+        return cloud
+
+    def _make(self, lattice: Lattice, periodic: Mask) -> None:
+        team, periods = self._team, Periods(lattice.bounds, periodic)
+        grid = [ticks.tolist() for ticks in (*lattice.axes(), periodic)]
+        if team.meet(grid != team.first(grid)).any():
+            raise ValueError("the ranks' grids differ; give each of them the whole grid")
+        self._lattice, self._domain = lattice, Box(lattice.bounds)
+        self._periods = periods if periodic.any() else None
+        first, last = (lattice.shape[0] * k // team.size for k in (team.rank, team.rank + 1))
+        slab = replace(
+            lattice, corner=(first, *lattice.corner[1:]), shape=(last - first, *lattice.shape[1:])
+        )
+        names = [name for name in slab.sides() if name not in periods.seams]
+        self._take(Nodes.of_slab(slab, first * lattice.strides[0], names), names, lattice.size)
 
     @classmethod
     def fill(
@@ -182,26 +179,32 @@ class Cloud:
             if team.rank == 0:
                 if not isinstance(whole, serial.Cloud):
                     raise TypeError(f"rank 0 must give a Cloud, not {type(whole).__name__}")
-                if whole._periods or whole.dim == 1 or (whole._lattice and whole._lattice.ticks):
-                    raise ValueError("a periodic, uneven or 1D grid cannot be shared; use ws.solve")
+                if whole._periods and not whole._lattice:
+                    raise ValueError(
+                        "a periodic cloud can be shared only if it is a grid with no mask; use "
+                        "ws.solve"
+                    )
                 if whole._lattice and len(whole._lattice.extra):
                     raise ValueError("a grid with refine_boundary cannot be shared; leave it out")
-                nodes = _nodes_of(whole, np.arange(len(whole)), list(whole.groups))
-                region = pickle.loads(pickle.dumps(whole._region))
-                live = np.union1d(whole.interior, whole.boundary)
-                table = replace(nodes, anchors=region.anchors).table()[live]
-                none = whole.points[:0], whole.boundary[:0], whole.interior[:0], whole.points[:0]
-                shape = (
-                    region.domain if isinstance(region, DomainRegion) else region.for_part(*none)
+                if whole.dim == 1:
+                    raise ValueError(NO_LINES)
+                table, shape = _packed(whole)
+                names = list(whole.groups), tuple(whole.interior_groups)
+                told = (
+                    shape,
+                    whole._lattice,
+                    whole._periods,
+                    names,
+                    len(whole),
+                    whole.dim,
+                    table[:0],
                 )
-                told = shape, whole._lattice, list(whole.groups), len(whole), whole.dim, table[:0]
-            shape, cloud._lattice, names, total, dim, empty = team.everyone(told)[0]
-            inner = tuple(whole.interior_groups) if whole and team.rank == 0 else ()
-            cloud._interior_names = team.everyone(inner)[0]
+            shape, cloud._lattice, cloud._periods, names, total, dim, empty = team.first(told)
+            outer, cloud._interior_names = names
             cloud._domain, cloud._walls = (
                 (shape, None) if isinstance(shape, Domain) else (None, shape)
             )
-            cloud._take(Nodes.of(empty if table is None else table, dim), names, total)
+            cloud._take(Nodes.of(empty if table is None else table, dim, len(outer)), outer, total)
         return cloud
 
     def with_groups(self, groups: Mapping[str, Callable[[Floats], ArrayLike]]) -> Cloud:
@@ -215,8 +218,50 @@ class Cloud:
             marks[edge, -1] = ~marks[edge].any(axis=1)
             used = len(groups) + bool(self._team.meet(float(marks[:, -1].any())).any())
             cloud._names = [*groups, "untagged"][:used]
-            cloud._own = replace(self._own, groups=marks[:, :used])
+            kept = np.array([name not in cloud._names for name in self._interior_names], bool)
+            cloud._interior_names = tuple(compress(self._interior_names, kept))
+            inner = self._own.interior_groups[:, kept]
+            cloud._own = replace(self._own, groups=marks[:, :used], interior_groups=inner)
         return cloud
+
+    def with_interior_groups(
+        self, groups: Mapping[str, ArrayLike | Callable[[Floats], ArrayLike]]
+    ) -> Cloud:
+        """The same cloud with more interior groups, to which `boundary` may give Dirichlet data.
+
+        Each is a function that takes points and returns a mask; node numbers; or a mask over all
+        nodes or over this rank's `points`.
+        """
+        cloud, team = copy.copy(self), self._team
+        with team.together():
+            if not isinstance(groups, Mapping):
+                raise TypeError(f"groups must be a dictionary by name, not {type(groups).__name__}")
+            if team.meet(list(groups) != team.first(list(groups))).any():
+                raise ValueError("the ranks name different groups; give all the same, in one order")
+            named = dict(zip(self._interior_names, self._own.interior_groups.T))
+            for name, group in groups.items():
+                if name in self._names:
+                    raise ValueError(f"{name!r} is a group of the boundary; choose another name")
+                named[name] = self._selected(group, name)
+                if not team.meet(float(named[name].any())).any():
+                    raise ValueError(f"group {name!r} holds no node; check its selection")
+            marks = np.column_stack([self._own.interior_groups[:, :0], *named.values()])
+            cloud._interior_names = tuple(named)
+            cloud._own = replace(self._own, interior_groups=marks)
+        return cloud
+
+    def _selected(self, group: ArrayLike | Callable[[Floats], ArrayLike], name: str) -> Mask:
+        chosen, size = (
+            np.asarray(group(self.points) if callable(group) else group),
+            len(self.points),
+        )
+        if callable(group) and chosen.dtype != bool:
+            raise TypeError(f"the function {name!r} must return a mask, not {chosen.dtype}")
+        if callable(group) or (chosen.dtype == bool and chosen.shape == (size,)):
+            return np.isin(np.arange(size), as_indices(chosen, size, name))
+        if chosen.dtype == bool and self._lattice and chosen.shape == self._lattice.shape:
+            chosen = chosen.ravel()
+        return np.isin(self.numbers, as_indices(chosen, len(self), name))
 
     @property
     def points(self) -> Floats:
@@ -250,3 +295,15 @@ class Cloud:
 
     def __repr__(self) -> str:
         return f"{self.points.shape[1]}D cloud of {len(self):,} nodes on {self._team.size} ranks"
+
+
+def _packed(whole: serial.Cloud) -> tuple[Floats, Any]:
+    """The table of a serial cloud's nodes, and its domain or its walls."""
+    nodes = Nodes.of_cloud(whole, 0, list(whole.groups))
+    if whole._lattice:
+        return nodes.table(), Box(whole._lattice.bounds)
+    region = pickle.loads(pickle.dumps(whole._region))
+    table = replace(nodes, anchors=region.anchors).table()
+    none = whole.points[:0], whole.boundary[:0], whole.interior[:0], whole.points[:0]
+    shape = region.domain if isinstance(region, DomainRegion) else region.for_part(*none)
+    return table[np.union1d(whole.interior, whole.boundary)], shape

@@ -1,15 +1,22 @@
-"""One rank's part of a cloud with its halo, and the stencils on it."""
+"""How wide a rank's halo must be, and the stencils within it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._checks import TooLargeError
+from .._checks import TooLargeError, positive_number
+from .._rings import Band
 from .._types import Floats, Ints, Mask
 from .._vectors import extent
+from ..equations.conditions import Boundary, pinned_groups
 from ..geometry import cloud as serial
-from ..geometry.points import nearest, refuse_duplicates
+from ..geometry.lattice import Lattice
+from ..geometry.periodic import stencil_margin
+from ..geometry.periods import widened_axes
+from ..geometry.pins import with_pins
+from ..geometry.points import nearest
 from ..layouts import make_layout
 from ..layouts.cloud import SPACING_RANK
 from ..neighbours.cloud_rings import GROWTH, WIDENINGS
@@ -17,7 +24,8 @@ from ..neighbours.layout import BALL_VOLUME
 from ..schemes.scheme import Scheme
 from ..schemes.stencils import check_options, make_scheme
 from . import _partition
-from ._cloud import Cloud, Nodes
+from ._cloud import Cloud
+from ._local import Local, in_block, in_boxes
 
 # In spacings: what the accurate, positive and Neumann stencils may reach.
 LEAST_REACH = {2: 12, 3: 7}
@@ -27,33 +35,86 @@ TRIES = 4
 @dataclass(frozen=True)
 class Part:
     scheme: Scheme
-    owned: Mask  # over the local cloud, which is in order of number
-    ghosts: Ints  # PETSc's index of each of its other nodes: their place among all owned nodes
+    owned: Mask  # over the local cloud
+    ghosts: Ints  # PETSc's index of each of its other nodes
 
 
-def build_part(cloud: Cloud, options: tuple[Any, ...], backend: str, workers: int) -> Part:
-    """Widen the halo until it holds every ring, so that the stencils are the serial ones."""
-    team, x = cloud._team, cloud.points
-
-    def part_within(boxes: Floats) -> Part:
-        local, owned, ghosts = _local_cloud(cloud, boxes)
-        layout = make_layout(local, backend, workers, owned)
-        layout.cloud_width = float(np.ptp(np.concatenate(team.everyone(extent(x))), axis=0).max())
-        return Part(
-            make_scheme(layout, cloud._interior, *check_options(local, *options)), owned, ghosts
+def build_part(
+    cloud: Cloud, boundary: Boundary | None, options: tuple[Any, ...], backend: str, workers: int
+) -> Part:
+    """With a halo that holds every ring, so that the stencils are the serial ones."""
+    team, own = cloud._team, cloud._own
+    bare = in_boxes(cloud, np.array([extent(own.points)])[:0])
+    pins = pinned_groups(boundary, bare.cloud)
+    pinned = own.interior_groups[:, [cloud._interior_names.index(name) for name in pins]]
+    inside = ~own.boundary & ~pinned.any(axis=1)
+    counts = team.meet(inside.sum())
+    if not counts.all():
+        raise ValueError(
+            f"pinning {', '.join(map(repr, pins))} leaves a rank no interior nodes; use fewer "
+            "ranks, or cut that part out of the domain"
         )
+    width = float(np.ptp(np.concatenate(team.everyone(extent(own.points))), axis=0).max())
 
-    band = part_within(np.array([extent(x)])[:0]).scheme.band
-    if cloud._lattice:
-        step = cloud._lattice.step
-        reach = np.maximum(band.outer * step.max(), LEAST_REACH[len(step)] * step) + step / 2
-        low, high = extent(x)
-        return part_within(np.array([[low - reach, high + reach]]))
+    def scheme_on(nodes: serial.Cloud, owned: Mask) -> Scheme:
+        layout = make_layout(nodes, backend, workers, owned)
+        layout.cloud_width = width
+        return make_scheme(layout, int(counts.sum()), *check_options(nodes, *options))
 
-    needed = max(band.outer * GROWTH**WIDENINGS, LEAST_REACH[x.shape[1]]) * _spacing_at_most(cloud)
+    def part_of(local: Local) -> Part:
+        nodes = with_pins(local.cloud, pins) if pins else local.cloud
+        return Part(scheme_on(nodes, local.owned), local.owned, local.ghosts)
+
+    if cloud._lattice is None:
+        band = scheme_on(bare.cloud, bare.owned).band
+        del bare
+        return _widening(cloud, inside, band, part_of)
+    block, homes = _own_block(cloud, cloud._lattice, options[1])
+    bare.cloud._lattice = block
+    band = scheme_on(bare.cloud, bare.owned).band
+    del bare
+    return part_of(in_block(cloud, _with_halo(block, band), homes))
+
+
+def _own_block(cloud: Cloud, lattice: Lattice, radius: Any) -> tuple[Lattice, list[Ints]]:
+    """The rank's nodes in a grid that is widened as in serial; and what its indices stand for."""
+    whole, homes = lattice, [np.arange(count) for count in lattice.shape]
+    if cloud._periods is not None:
+        radius = None if radius is None else positive_number(radius, "radius")
+        margin = stencil_margin(len(cloud), len(lattice.shape), True, radius)
+        whole, homes = widened_axes(lattice, cloud._periods.axes, int(np.ceil(margin)))
+    low, high = np.array(np.unravel_index(cloud.numbers[[0, -1]], lattice.shape)).T
+    corner = low + (np.array(whole.shape) - lattice.shape) // 2
+    return _block(whole, corner, corner + high - low), homes
+
+
+def _block(lattice: Lattice, low: Ints, high: Ints) -> Lattice:
+    return replace(lattice, corner=tuple(low.tolist()), shape=tuple((high - low + 1).tolist()))
+
+
+def _with_halo(block: Lattice, band: Band) -> Lattice:
+    """Rings reach as far along every axis as they do along that of the longest step."""
+    dim, axes, low = len(block.shape), block.axes(from_corner=True), np.array(block.corner)
+    high, cells, rings = low + block.shape - 1, LEAST_REACH[dim], band.outer
+    if block.ticks is not None:  # slanted rows look along more lines as the grid is refined
+        lines = 0.5 * (2 * np.sqrt(np.prod(block.whole))) ** (1 / dim)
+        cells = int(np.ceil(max(cells, lines, band.outer * GROWTH**WIDENINGS)))
+        rings = cells
+    longest = max(np.diff(t[max(a - 1, 0) : b + 2]).max() for t, a, b in zip(axes, low, high))
+    reach = 1.001 * rings * longest
+    first = [np.searchsorted(t, t[a] - reach) for t, a in zip(axes, low)]
+    last = [np.searchsorted(t, t[b] + reach, "right") - 1 for t, b in zip(axes, high)]
+    low, high = np.minimum(first, low - cells), np.maximum(last, high + cells)
+    return _block(block, np.maximum(low, 0), np.minimum(high, np.array(block.whole) - 1))
+
+
+def _widening(cloud: Cloud, inside: Mask, band: Band, part_of: Callable[[Local], Part]) -> Part:
+    x = cloud.points
+    spacings = max(band.outer * GROWTH**WIDENINGS, LEAST_REACH[x.shape[1]])
+    needed = spacings * _spacing_at_most(x, inside)
     for attempt in range(TRIES):
-        part, last = part_within(_partition.halo_boxes(x, needed)), attempt == TRIES - 1
-        layout = part.scheme.layout
+        part = part_of(in_boxes(cloud, _partition.halo_boxes(x, needed)))
+        layout, last = part.scheme.layout, attempt == TRIES - 1
         try:
             limit = needed[(np.cumsum(part.owned) - 1)[layout.order[layout.nodes]]]
             short = bool((part.scheme.reach() > limit).any())
@@ -61,44 +122,16 @@ def build_part(cloud: Cloud, options: tuple[Any, ...], backend: str, workers: in
             if last or isinstance(error, TooLargeError):
                 raise
             short = True
-        if not team.meet(short).any():
+        if not cloud._team.meet(short).any():
             break
         needed = needed * (4 if short else 1)
     return part
 
 
-def _spacing_at_most(cloud: Cloud) -> Floats:
+def _spacing_at_most(x: Floats, inside: Mask) -> Floats:
     """From a quarter of the rank's own nodes, which errs on the large side near its edges."""
-    x, dim = cloud.points, cloud.points.shape[1]
-    some, rank = x[~cloud._own.boundary][::4], SPACING_RANK[dim] // 4
+    dim = x.shape[1]
+    some, rank = x[inside][::4], SPACING_RANK[dim] // 4
     if len(some) <= rank:
         return np.full(len(x), 1e100)
     return nearest(some, x, rank + 1)[0][:, -1] * (BALL_VOLUME[dim] / (4 * rank)) ** (1 / dim)
-
-
-def _local_cloud(cloud: Cloud, boxes: Floats) -> tuple[serial.Cloud, Mask, Ints]:
-    team, own = cloud._team, cloud._own
-    first = team.meet(len(own.numbers))[: team.rank].sum()
-    table = np.column_stack([own.table(), first + np.arange(len(own.numbers))])
-    halo = team.exchange([table[rows] for rows in _partition.wanted(team, own.points, boxes)])
-    table = np.concatenate([table, halo])
-    order = np.argsort(table[:, 0])
-    nodes, owned = Nodes.of(table[order, :-1], own.points.shape[1]), order < len(own.numbers)
-
-    local = serial.Cloud._of_domain(
-        cloud._domain, nodes.points, dict(zip(cloud._names, nodes.groups.T))
-    )
-    local._numbers, local._owned, local._total = nodes.numbers, owned, len(cloud)
-    local._normals = nodes.normals
-    if cloud._walls is not None:
-        local._region = cloud._walls.for_part(
-            nodes.points, local.boundary, local.interior, nodes.anchors
-        )
-    if lattice := cloud._lattice:
-        low, high = np.array(np.unravel_index(nodes.numbers[[0, -1]], lattice.whole)).T
-        local._lattice = replace(
-            lattice, corner=tuple(low.tolist()), shape=tuple((high - low + 1).tolist())
-        )
-    else:
-        refuse_duplicates(nodes.points, nodes.numbers)
-    return local, owned, table[order[~owned], -1].astype(np.int64)

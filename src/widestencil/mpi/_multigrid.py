@@ -85,7 +85,8 @@ def _coarser(team: Team, matrix: Any, keys: Ints) -> tuple[Any, Ints] | None:
 
 def use_multigrid(team: Team, krylov: Any, matrix: Any, keys: Ints) -> None:
     """Precondition by a W-cycle, with ILU(0) on each rank's rows before and after each visit."""
-    matrices, transfers = [matrix], []
+    matrices = [matrix]
+    transfers: list[tuple[Any, Any]] = []
     direct = max(DIRECT_SIZE, DIRECT_PER_RANK * team.size)
     with ExitStack() as cleanup:  # PETSc keeps its own references
         while matrices[0].size[0] > direct and (found := _coarser(team, matrices[0], keys)):

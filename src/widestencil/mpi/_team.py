@@ -51,6 +51,12 @@ class Team:
         self.meet()
         return [pickle.loads(item) for item in self.comm.allgather(packed)]
 
+    def first(self, value: Any) -> Any:
+        """Rank 0's value."""
+        packed = pickle.dumps(value if self.rank == 0 else None)
+        self.meet()
+        return pickle.loads(self.comm.bcast(packed))
+
     def exchange(self, tables: Sequence[Floats]) -> Floats:
         """Send table r to rank r. Returns the rows received, in order of rank."""
         sent, counts = np.concatenate(tables), [table.size for table in tables]
