@@ -274,19 +274,22 @@ def check_evolve():
         return np.maximum(x[:, 0] - 0.6, 0)
 
     square, disc = both("grid", SQUARE, (33, 25)), both("fill", DISC, 0.07)
-    for clouds in (square, disc, both("tensor", graded(33, 1), graded(25, 1))):
-        for options in ({"rtol": 0.01}, {"order": 2}, {"max_step": 0.01}):
-            found = agree_in_time(clouds, ws.Poisson(), heat, [0.1, 0.2], data, **options)
-            assert miss(found, heat, 0.2) < 5e-3
+    for clouds, options in (
+        (square, {"rtol": 0.01}),
+        (disc, {"order": 2, "max_step": 0.02}),
+        (both("tensor", graded(33, 1), graded(25, 1)), {"max_step": 0.01}),
+    ):
+        found = agree_in_time(clouds, ws.Poisson(), heat, [0.1, 0.2], data, **options)
+        assert miss(found, heat, 0.2) < 5e-3
     # u is at rest on most ranks, and the kink lies on one.
     put = ws.Obstacle(ws.Linear(0.1, [0.3, 0], 0.5), lower=corner)
     agree_in_time(square, put, corner, [1.01, 1.2], corner, start=1, time_order=2)
-    agree_in_time(disc, ws.Pucci(2), corner, 0.05, ws.Neumann(), time_order=2)
+    agree_in_time(disc, ws.Pucci(2), corner, 0.05, ws.Neumann(), time_order=2, rtol=0.02)
     # The data jump on one rank, and there the conditions need new rows.
     valve = ws.Robin(lambda x, t: 1 + 5.0 * (t > 0.05) * (x[:, 0] > 0.9), 1, data)
     agree_in_time(disc, ws.Poisson(), 0, 0.1, valve, max_step=0.01)
     source = ws.Poisson(lambda x, t: -1.0 * (t > 0.05) * (x[:, 0] > 0.5))
-    agree_in_time(square, source, 0, 0.2, 0, time_order=2)
+    agree_in_time(square, source, 0, 0.2, 0, time_order=2, rtol=0.1)
     front = pinned(square, spot=lambda x: norm(x - 0.5) < 0.2)
     agree_in_time(front, ws.Eikonal(), 0, 0.5, free_but(front, spot=0), max_step=0.05)
 

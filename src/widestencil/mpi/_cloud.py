@@ -50,6 +50,7 @@ class Cloud:
     _domain: Domain | None = None
     _walls: WalledRegion | None = None
     _interior_names: tuple[str, ...] = ()
+    _filled = False  # by `fill`, so that every node is sure to be surrounded
 
     def __init__(
         self,
@@ -91,8 +92,8 @@ class Cloud:
             raise ValueError(NO_LINES)
         team, self._names, self._total, self._given = self._team, names, total, given.numbers
         self._owners = _partition.owners(team, given.points, given.boundary, total)
-        table = team.send_rows(given.table(), self._owners)
-        self._own = Nodes.of(table[np.argsort(table[:, 0])], given.points.shape[1], len(names))
+        table = team.send_rows(given.table(), self._owners)  # which keeps them in order of number
+        self._own = Nodes.of(table, given.points.shape[1], len(names))
         if team.meet(float(self._own.boundary.all())).any():
             raise ValueError("a rank has no interior nodes; use fewer ranks, or a finer cloud")
 
@@ -165,7 +166,7 @@ class Cloud:
             mine = serial.Cloud._of_fill(
                 domain, interior, boundary[: len(boundary) * (team.rank == team.size - 1)]
             )
-            cloud._domain = domain
+            cloud._domain, cloud._filled = domain, True
             cloud._share(mine, list(mine.groups))
         return cloud
 

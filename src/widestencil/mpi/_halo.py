@@ -21,11 +21,12 @@ from ..layouts import make_layout
 from ..layouts.cloud import SPACING_RANK
 from ..neighbours.cloud_rings import GROWTH, WIDENINGS
 from ..neighbours.layout import BALL_VOLUME
+from ..schemes.positive import Positive
 from ..schemes.scheme import Scheme
 from ..schemes.stencils import check_options, make_scheme
 from . import _partition
 from ._cloud import Cloud
-from ._local import Local, in_block, in_boxes
+from ._local import Local, alone, in_block, in_boxes
 
 # In spacings: what the accurate, positive and Neumann stencils may reach.
 LEAST_REACH = {2: 12, 3: 7}
@@ -44,8 +45,8 @@ def build_part(
 ) -> Part:
     """With a halo that holds every ring, so that the stencils are the serial ones."""
     team, own = cloud._team, cloud._own
-    bare = in_boxes(cloud, np.array([extent(own.points)])[:0])
-    pins = pinned_groups(boundary, bare.cloud)
+    bare = alone(cloud)
+    pins = pinned_groups(boundary, bare)
     pinned = own.interior_groups[:, [cloud._interior_names.index(name) for name in pins]]
     inside = ~own.boundary & ~pinned.any(axis=1)
     counts = team.meet(inside.sum())
@@ -66,13 +67,11 @@ def build_part(
         return Part(scheme_on(nodes, local.owned), local.owned, local.ghosts)
 
     if cloud._lattice is None:
-        band = scheme_on(bare.cloud, bare.owned).band
-        del bare
+        band = scheme_on(bare, np.ones(len(bare), bool)).band
         return _widening(cloud, inside, band, part_of)
     block, homes = _own_block(cloud, cloud._lattice, options[1])
-    bare.cloud._lattice = block
-    band = scheme_on(bare.cloud, bare.owned).band
-    del bare
+    bare._lattice = block
+    band = scheme_on(bare, np.ones(len(bare), bool)).band
     return part_of(in_block(cloud, _with_halo(block, band), homes))
 
 
@@ -100,10 +99,11 @@ def _with_halo(block: Lattice, band: Band) -> Lattice:
         lines = 0.5 * (2 * np.sqrt(np.prod(block.whole))) ** (1 / dim)
         cells = int(np.ceil(max(cells, lines, band.outer * GROWTH**WIDENINGS)))
         rings = cells
+    elif dim == 2:  # so do Selling's vectors, and in 2D a halo that holds them is cheap
+        cells = max(cells, int(2 * np.sqrt(max(block.whole))))
     longest = max(np.diff(t[max(a - 1, 0) : b + 2]).max() for t, a, b in zip(axes, low, high))
-    reach = 1.001 * rings * longest
-    first = [np.searchsorted(t, t[a] - reach) for t, a in zip(axes, low)]
-    last = [np.searchsorted(t, t[b] + reach, "right") - 1 for t, b in zip(axes, high)]
+    first = [np.searchsorted(t, t[a] - rings * longest) - 1 for t, a in zip(axes, low)]
+    last = [np.searchsorted(t, t[b] + rings * longest, "right") for t, b in zip(axes, high)]
     low, high = np.minimum(first, low - cells), np.maximum(last, high + cells)
     return _block(block, np.maximum(low, 0), np.minimum(high, np.array(block.whole) - 1))
 
@@ -114,6 +114,8 @@ def _widening(cloud: Cloud, inside: Mask, band: Band, part_of: Callable[[Local],
     needed = spacings * _spacing_at_most(x, inside)
     for attempt in range(TRIES):
         part = part_of(in_boxes(cloud, _partition.halo_boxes(x, needed)))
+        if cloud._filled and isinstance(part.scheme, Positive):  # it may need no rings at all
+            break
         layout, last = part.scheme.layout, attempt == TRIES - 1
         try:
             limit = needed[(np.cumsum(part.owned) - 1)[layout.order[layout.nodes]]]

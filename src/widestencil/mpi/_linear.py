@@ -16,7 +16,7 @@ from .._checks import TooLargeError
 from .._types import Floats, Ints
 from ..linalg.downwind import LONGEST, looks_upwind
 from ..linalg.jacobian import Jacobian
-from ..linalg.linear import LARGEST_DIRECT, LARGEST_UPWIND, USEFUL, Solver
+from ..linalg.linear import LARGEST_DIRECT, LARGEST_UPWIND, LOOPING, USEFUL, Solver
 from ..neighbours.layout import Layout
 from ._downwind import use_downwind
 from ._multigrid import use_multigrid
@@ -28,6 +28,8 @@ log = logging.getLogger("widestencil")
 FEW, MANY = 100, 5000
 # A set-up of the multigrid costs about this many iterations.
 SETUP_ITERATIONS = 3
+# It is kept for the next Newton step if the matrix changes by less than this share.
+NEAR = 0.1
 # A solve that leaves no more of the residual than this is not worth a dearer solver.
 ENOUGH = 1e-2
 # Upwind rows are solved to this share of the residual.
@@ -101,10 +103,11 @@ class PetscSolver(Solver):
 
     def _entries(self, jacobian: Jacobian) -> tuple[Any, ...]:
         size, wide = len(self.free), int(self.numbers.max()) + 1
-        identity = csr_array((np.ones(size), self.free, np.arange(size + 1)))
+        # SciPy's sums need room for every column, so they are done in the rank's own numbers.
         local = np.arange(len(self.numbers), dtype=np.intc)
-        identity.resize((size, len(local)))
-        matrix = identity - jacobian.links(np.where(self.numbers >= 0, local, -1), len(local))
+        diagonal = (np.ones(size), local[self.free], np.arange(size + 1, dtype=np.intc))
+        links = jacobian.links(np.where(self.numbers >= 0, local, -1), len(local))
+        matrix = csr_array(diagonal, links.shape) - links
         matrix = csr_array((matrix.data, self.numbers[matrix.indices], matrix.indptr), (size, wide))
         matrix.sum_duplicates()
         check_petsc(matrix.nnz, "entries of the matrix on one rank")
@@ -115,8 +118,12 @@ class PetscSolver(Solver):
 
     def _attempts(self, matrix: Any, b: Floats, rtol: float, upwind: bool) -> Iterator[Outcome]:
         """Solves, each for when those before have failed."""
-        if upwind and (exact := self._downwind(matrix, b)):
-            yield exact
+        transport = bool(self.team.meet(self.transport).any())
+        if upwind and (transport or self._looping < LOOPING):
+            exact = self._downwind(matrix, b, transport)
+            self._looping = 0 if exact else self._looping + 1
+            if exact:
+                yield exact
         yield self._multigrid(matrix, b, rtol)
         self.release()
         log.info("multigrid failed; trying block Jacobi")
@@ -124,9 +131,10 @@ class PetscSolver(Solver):
         if matrix.size[0] <= LARGEST_DIRECT[self.layout.dim]:
             yield self._once(matrix, b, rtol, FEW, _preconditioner("redundant"))
 
-    def _downwind(self, matrix: Any, b: Floats) -> Outcome | None:
-        """As in serial, walks that circle for ever are cut short."""
-        longest, factorable = LONGEST * matrix.size[0], len(b) <= LARGEST_UPWIND[self.layout.dim]
+    def _downwind(self, matrix: Any, b: Floats, transport: bool) -> Outcome | None:
+        """As in serial, only a drift's large loops are factorised; and endless walks are cut."""
+        longest = LONGEST * matrix.size[0]
+        factorable = transport and len(b) <= LARGEST_UPWIND[self.layout.dim]
 
         def solve(own: Any) -> Outcome:
             return self._once(
@@ -147,12 +155,8 @@ class PetscSolver(Solver):
     def _multigrid(self, matrix: Any, b: Floats, rtol: float) -> Outcome:
         """On the levels of an earlier matrix while they serve."""
         digits = max(1.0, -np.log10(rtol))
-        if self._krylov is not None and self.keeps and self._wasted < SETUP_ITERATIONS:
+        if self._krylov is not None and self._wasted < SETUP_ITERATIONS and self._serves(matrix):
             expected = int(np.ceil(self._rate * digits))
-            earlier = self._krylov.getOperators()
-            self._krylov.setOperators(matrix, earlier[1])
-            for reference in earlier:
-                reference.destroy()
             self._krylov.setTolerances(rtol=rtol, max_it=expected + SETUP_ITERATIONS)
             self._krylov.setFromOptions()
             outcome = self._run(self._krylov, matrix, b)
@@ -166,9 +170,22 @@ class PetscSolver(Solver):
         outcome = self._run(self._krylov, matrix, b)
         self._rate, self._wasted = outcome.iterations / digits, 0
         self.work += 10 * SETUP_ITERATIONS
-        if not self.keeps:
-            self.release()
         return outcome
+
+    def _serves(self, matrix: Any) -> bool:
+        """Give the kept solver a new matrix. Returns whether its own is near that."""
+        with ExitStack() as cleanup:
+            (last, first), (probe, old) = self._krylov.getOperators(), matrix.createVecs()
+            new = old.duplicate()
+            for thing in (last, first, probe, old, new):
+                cleanup.callback(thing.destroy)
+            self._krylov.setOperators(matrix, first)
+            probe.array[:] = np.random.default_rng(self.team.rank).random(len(self.free)) - 0.5
+            self.team.meet()
+            first.mult(probe, old)
+            matrix.mult(probe, new)
+            new.axpy(-1, old)
+            return bool(self.keeps or new.norm() < NEAR * old.norm())
 
     def _once(
         self, matrix: Any, b: Floats, rtol: float, limit: int, prepare: Callable[[Any], bool]

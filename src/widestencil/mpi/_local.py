@@ -21,6 +21,11 @@ class Local(NamedTuple):
     ghosts: Ints  # PETSc's index of each other node: its place among all ranks' own nodes
 
 
+def alone(cloud: Cloud) -> serial.Cloud:
+    """With no halo and no walls, which is enough to choose a scheme."""
+    return _as_cloud(cloud, cloud._own, np.ones(len(cloud.points), bool))
+
+
 def in_boxes(cloud: Cloud, boxes: Floats) -> Local:
     """With the other ranks' nodes that lie in some boxes."""
     nodes, owned, places = _fetch(cloud, _partition.wanted(cloud._team, cloud.points, boxes))
@@ -29,7 +34,7 @@ def in_boxes(cloud: Cloud, boxes: Floats) -> Local:
         local._region = cloud._walls.for_part(
             nodes.points, local.boundary, local.interior, nodes.anchors
         )
-    if len(boxes):
+    if not cloud._filled:
         refuse_duplicates(nodes.points, nodes.numbers)
     return Local(local, owned, places[~owned])
 

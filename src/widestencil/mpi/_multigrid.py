@@ -24,6 +24,8 @@ STRONG = 0.25
 SHRUNK, USELESS = 0.4, 0.8
 # Constants on aggregates overstate a smooth error's energy, so their correction falls short.
 OVERCORRECTION = 1.3
+# The steps of the walks that weigh the rows. At each, half of them stay.
+VISIT_STEPS = 6
 # A level of this many rows, or of so many for each rank, is gathered and factorised.
 DIRECT_SIZE, DIRECT_PER_RANK = 500, 8
 # The links from which the size of the boxes is chosen.
@@ -83,19 +85,39 @@ def _coarser(team: Team, matrix: Any, keys: Ints) -> tuple[Any, Ints] | None:
     return PETSc.Mat().createAIJ(shape, csr=entries, comm=team.comm), coarse_keys
 
 
+def _visits(matrix: Any) -> Any:
+    """How often walks along the links visit each row. With equal weights in an aggregate's
+    equation instead, the cycle diverges on the erratic rows of a first Newton step."""
+    weight, change = matrix.createVecs()
+    weight.set(1)
+    for _ in range(VISIT_STEPS):
+        matrix.multTranspose(weight, change)
+        weight.axpy(-0.5, change)
+    change.destroy()
+    if not weight.min()[1] > 0.5 ** (VISIT_STEPS + 1):  # negative links make no walk
+        weight.set(1)
+    return weight
+
+
 def use_multigrid(team: Team, krylov: Any, matrix: Any, keys: Ints) -> None:
-    """Precondition by a W-cycle, with ILU(0) on each rank's rows before and after each visit."""
+    """Precondition by a W-cycle, with ILU(0) on each rank's rows after each coarse correction."""
     matrices = [matrix]
     transfers: list[tuple[Any, Any]] = []
     direct = max(DIRECT_SIZE, DIRECT_PER_RANK * team.size)
     with ExitStack() as cleanup:  # PETSc keeps its own references
         while matrices[0].size[0] > direct and (found := _coarser(team, matrices[0], keys)):
             constants, keys = found
-            cleanup.callback(constants.destroy)
-            matrices.insert(0, matrices[0].ptap(constants))
-            transfers.insert(0, (constants, constants * OVERCORRECTION))
-            cleanup.callback(matrices[0].destroy)
-            cleanup.callback(transfers[0][1].destroy)
+            weighted, restriction = matrices[0], constants
+            if not transfers:
+                weighted, restriction, weight = matrix.copy(), constants.copy(), _visits(matrix)
+                for scaled in (weighted, restriction):
+                    scaled.diagonalScale(weight)
+                    cleanup.callback(scaled.destroy)
+                weight.destroy()
+            matrices.insert(0, weighted.ptap(constants))
+            transfers.insert(0, (restriction, constants * OVERCORRECTION))
+            for made in (constants, matrices[0], transfers[0][1]):
+                cleanup.callback(made.destroy)
         pc = krylov.getPC()
         pc.setType("mg")
         pc.setMGLevels(len(matrices))
@@ -107,8 +129,11 @@ def use_multigrid(team: Team, krylov: Any, matrix: Any, keys: Ints) -> None:
             pc.setMGInterpolation(level, interpolation)
             if matrices[level - 1].size[0] < SHRUNK * matrices[level].size[0]:
                 pc.setMGCycleTypeOnLevel(level, PETSc.PC.MGCycleType.W)
-            smoother = pc.getMGSmoother(level)
-            smoother.setOperators(matrices[level])
-            smoother.setType("richardson")
-            smoother.setTolerances(max_it=1)
-            smoother.getPC().setType("bjacobi")
+            for smoother, sweeps, kind in (
+                (pc.getMGSmootherUp(level), 1, "bjacobi"),
+                (pc.getMGSmootherDown(level), 0, "none"),
+            ):
+                smoother.setOperators(matrices[level])
+                smoother.setType("richardson")
+                smoother.setTolerances(max_it=sweeps)
+                smoother.getPC().setType(kind)
