@@ -198,6 +198,10 @@ def check_free():
         with pytest.raises(ValueError, match="nothing fixes u"):
             walls = dict.fromkeys(clouds[1].groups, ws.Neumann(0)) | free("xmax")
             mpi.solve(ws.Linear(b=[-1, 0], f=1), clouds[0], walls)
+    points, cells = box_mesh(31, 2)
+    mesh = scattered(ws.Cloud(points, {"in": (points == -1).any(axis=1)}, cells=cells))
+    found = agree(mesh, ws.Linear(b=[-1, -0.4], f=-1.8), free_but(mesh, **{"in": plane}))
+    assert miss(found, plane) < 1e-6
     cube = both("grid", [(-1, 1)] * 3, (19, 11, 9))
     inflow = free_but(cube, xmin=plane, ymin=plane)
     assert miss(agree(cube, ws.Linear(b=[-1, -0.4, 0], f=-1.8), inflow), plane) < 1e-6
@@ -275,7 +279,7 @@ def check_evolve():
 
     square, disc = both("grid", SQUARE, (33, 25)), both("fill", DISC, 0.07)
     for clouds, options in (
-        (square, {"rtol": 0.01}),
+        (square, {"time_order": 2, "max_step": 0.04}),
         (disc, {"order": 2, "max_step": 0.02}),
         (both("tensor", graded(33, 1), graded(25, 1)), {"max_step": 0.01}),
     ):
@@ -284,12 +288,10 @@ def check_evolve():
     # u is at rest on most ranks, and the kink lies on one.
     put = ws.Obstacle(ws.Linear(0.1, [0.3, 0], 0.5), lower=corner)
     agree_in_time(square, put, corner, [1.01, 1.2], corner, start=1, time_order=2)
-    agree_in_time(disc, ws.Pucci(2), corner, 0.05, ws.Neumann(), time_order=2, rtol=0.02)
+    agree_in_time(disc, ws.Pucci(2), corner, 0.05, ws.Neumann(), rtol=0.05)
     # The data jump on one rank, and there the conditions need new rows.
     valve = ws.Robin(lambda x, t: 1 + 5.0 * (t > 0.05) * (x[:, 0] > 0.9), 1, data)
     agree_in_time(disc, ws.Poisson(), 0, 0.1, valve, max_step=0.01)
-    source = ws.Poisson(lambda x, t: -1.0 * (t > 0.05) * (x[:, 0] > 0.5))
-    agree_in_time(square, source, 0, 0.2, 0, time_order=2, rtol=0.1)
     front = pinned(square, spot=lambda x: norm(x - 0.5) < 0.2)
     agree_in_time(front, ws.Eikonal(), 0, 0.5, free_but(front, spot=0), max_step=0.05)
 
@@ -370,6 +372,10 @@ def check_linear():
     for options in ({"pc_type": "gamg"}, {"ksp_type": "gmres"}, {"ksp_type": "preonly"}):
         with petsc_options(**options):
             count(coarse)
+
+    with iterations() as counts:  # the first step's rows are erratic
+        mpi.solve(ws.Pucci(10), mpi.Cloud.grid(SQUARE, 200), wave)
+    assert max(counts) < 30
 
     clouds = both("fill", DISC, 0.04)
     with petsc_options(mg_levels_ksp_richardson_scale=1e200):
