@@ -129,11 +129,10 @@ def use_multigrid(team: Team, krylov: Any, matrix: Any, keys: Ints) -> None:
             pc.setMGInterpolation(level, interpolation)
             if matrices[level - 1].size[0] < SHRUNK * matrices[level].size[0]:
                 pc.setMGCycleTypeOnLevel(level, PETSc.PC.MGCycleType.W)
-            for smoother, sweeps, kind in (
-                (pc.getMGSmootherUp(level), 1, "bjacobi"),
-                (pc.getMGSmootherDown(level), 0, "none"),
-            ):
+            after, before = pc.getMGSmootherUp(level), pc.getMGSmootherDown(level)
+            after.getPC().setType("bjacobi")
+            before.setPC(after.getPC())  # in case an option asks for sweeps there too
+            for smoother, sweeps in ((after, 1), (before, 0)):
                 smoother.setOperators(matrices[level])
                 smoother.setType("richardson")
                 smoother.setTolerances(max_it=sweeps)
-                smoother.getPC().setType(kind)
