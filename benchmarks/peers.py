@@ -56,7 +56,7 @@ def disc_mesh() -> tuple[Array, Array]:
 
 
 def elements_poisson(points: Array, cells: Array) -> float:
-    """The error of linear elements, by conjugate gradients and PyAMG's smoothed aggregation. That is
+    """The error of linear elements, by conjugate gradients and PyAMG's smoothed aggregation. It is
     quicker here than its classical multigrid, and the tolerance is the loosest that will do."""
     import pyamg
     import skfem
