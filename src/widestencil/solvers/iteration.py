@@ -184,10 +184,12 @@ def newton_euler(system: System, equations: Equations, state: State, tol: float)
             if idle >= STALLED_STEPS:
                 break
         affordable = 1 + int((system.solver.work - before) / max(taken, 1) / EVALUATION_WORK)
+        spent = system.solver.work + affordable * EVALUATION_WORK
         log.info("Newton's method stalled; taking %d Euler steps", affordable)
         state = system.evaluate(equations, best.u, best.constant)
-        for state in islice(euler(system, equations, state, tol), affordable):  # noqa: B007, B020
-            pass
+        for state in euler(system, equations, state, tol):  # noqa: B007, B020
+            if system.greatest(system.solver.work - spent)[0] >= 0:  # a step may be halved often
+                break
         if not np.isfinite(state.merit):
             return
         yield state
