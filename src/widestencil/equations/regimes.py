@@ -13,7 +13,7 @@ from .equation import Equation, as_equation
 
 
 class Regimes:
-    """F_i[u_i] + Σ_j rates[i][j] (u_j − u_i) = 0, for a few equations on one cloud.
+    """F_i[u_i] + Σ_j `rates[i][j]` (u_j − u_i) = 0, for a few equations on one cloud.
 
     `solve` and `evolve` then give a list of solutions. Their `boundary` and `initial` may be one
     for all regimes, or a list with one for each. Obstacles bind the coupled equation.
