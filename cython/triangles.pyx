@@ -76,7 +76,7 @@ cdef inline void measure_edge(const Node* node, int a, int b, Edge* own) noexcep
 cdef inline void try_edge(Node* node, int a, int b, const Edge* own) noexcept nogil:
     cdef double rise = node.d[b] - node.d[a], half
     if node.determinant:
-        half = rise * sqrt(own.half / max(rise * rise + node.parameter * own.square, 1e-200))
+        half = rise * sqrt(own.half / max(rise * rise + node.parameter * own.square, 1e-305))
         offer(node, a, b, b, min(max(own.middle - half, 0.0), 1.0), 0)
     elif own.low <= own.high:
         offer(node, a, b, b, own.low if rise > 0 else own.high, 0)

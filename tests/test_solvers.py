@@ -1,5 +1,7 @@
 """Comparison principles, invariance, and the three solvers."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from peers import qhull_envelope
@@ -21,6 +23,7 @@ from test_catalogue import MANUFACTURED
 
 import widestencil as ws
 from widestencil.linalg.multigrid import Level
+from widestencil.solvers.system import System
 
 
 def test_ordered_data_give_ordered_solutions(cloud):
@@ -223,9 +226,30 @@ def test_one_sweep_solves_the_eikonal_equation_round_a_costly_wall(dim, periodic
     side = {2: 61, 3: 13}[dim]
     cloud = ws.Cloud.grid([(0, 1)] * dim, side, periodic=[periodic] + [False] * (dim - 1))
     marched = ws.solve(ws.Eikonal(cost), cloud, lambda x: 5 * x[:, 1])
-    iterated = ws.solve(ws.Eikonal(cost), cloud, lambda x: 5 * x[:, 1], initial=marched.u + 1)
-    np.testing.assert_allclose(marched.u, iterated.u, atol=1e-6)
-    assert marched.iterations == 0 < iterated.iterations
+    residual = ws.Eikonal(cost).evaluate(marched.u, cloud)[0]
+    assert marched.iterations == 0 and abs(residual).max() < 1e-8
+
+
+def test_a_guess_does_not_change_the_cost_of_free_travel():
+    cloud, equation = grid(25), ws.Eikonal(lambda x: 1.0 * (abs(x).max(axis=1) > 0.49))
+    assert ws.solve(equation, cloud, 0, initial=0)([0, 0]) == pytest.approx(0.5, abs=1e-9)
+
+
+@pytest.mark.slow
+def test_euler_steps_after_a_stall_keep_to_their_budget(monkeypatch):
+    calls, evaluate = [], System.evaluate
+    monkeypatch.setattr(System, "evaluate", lambda *given: calls.append(1) or evaluate(*given))
+    with suppress(ws.ConvergenceError):
+        ws.solve(ws.MinimalSurface(), grid(65), lambda x: 1.0 * (x[:, 0] > 0.3), max_iter=28)
+    assert 0 < len(calls) < 300
+
+
+@pytest.mark.parametrize("shape", [(105, 105), (103, 106), (104, 108), (601, 22)])
+def test_a_coarser_grid_saves_steps_and_changes_nothing(shape):
+    cloud, (equation, exact, _) = ws.Cloud.grid([(-1, 1)] * 2, shape), PROBLEMS["pucci"]
+    warm, cold = (ws.solve(equation, cloud, exact, initial=u) for u in (None, 0))
+    np.testing.assert_allclose(warm.u, cold.u, atol=1e-8)
+    assert warm.iterations < cold.iterations
 
 
 @pytest.mark.parametrize("name", ["poisson", "pucci"])

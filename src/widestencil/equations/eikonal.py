@@ -20,6 +20,7 @@ class Eikonal(Equation):
     """
 
     metric: Data | None = None
+    _sweeps = True
 
     def __init__(self, f: Data = 1, metric: Data | None = None) -> None:
         self.f, self.metric = f, metric

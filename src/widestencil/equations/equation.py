@@ -22,6 +22,7 @@ class Equation(ABC):
     """
 
     _linear = False
+    _sweeps = False  # whether it has `_marched`
 
     @abstractmethod
     def discretize(self, ops: Operators) -> Operator:

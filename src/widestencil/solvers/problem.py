@@ -205,10 +205,11 @@ class Problem:
 
     def _first_guess(self, monitor: Monitor, initial: Floats | None) -> Floats:
         system = self.system
+        # A sweep beats any guess, and where travel is free it picks the least of many solutions.
+        if (initial is None or self.time is None) and (marched := self._marched()) is not None:
+            return system.with_boundary(marched)
         if initial is not None:
             return system.with_boundary(initial)
-        if (marched := self._marched()) is not None:
-            return system.with_boundary(marched)
         mild = self._with_mild_walls()
         if mild is not None and not system.total(np.isnan(mild[system.free]).sum()):
             return system.with_boundary(mild)
@@ -224,7 +225,7 @@ class Problem:
     def _marched(self) -> Floats | None:
         """The equation's own sweep from the Dirichlet data, if it has one and that reaches."""
         system, layout = self.system, self.system.layout
-        if layout.cloud._owned is not None or not system.has_dirichlet:
+        if not self.equation._sweeps or layout.cloud._owned is not None or not system.has_dirichlet:
             return None
         u, home = np.full(len(layout.points), np.inf), np.arange(len(layout.points), dtype=np.intc)
         u[system.fixed], home[system.copies] = system.values, system.sources
