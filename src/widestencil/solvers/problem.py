@@ -95,7 +95,8 @@ class Problem:
 
     @cached_property
     def accurate(self) -> AccurateEquations:
-        fixed = not self.system.total(len(self.system.flux))
+        # In 3D the longer rows at a wall reach their order only on finer grids than are usual.
+        fixed = self.system.layout.dim == 2 and not self.system.total(len(self.system.flux))
         ops = AccurateOperators(self.system.scheme, self.settings.order or 2, self.time, fixed)
         return AccurateEquations(self.system, ops, self.build(ops))
 
