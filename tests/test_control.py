@@ -90,6 +90,7 @@ def household(income):
     )
 
 
+@pytest.mark.slow
 def test_huggetts_savers_agree_with_an_upwind_solver():
     """On one grid the two are the same scheme. So the other has a far finer one."""
     fine = np.linspace(-0.15, 5, 6401)
@@ -103,6 +104,7 @@ def test_huggetts_savers_agree_with_an_upwind_solver():
     assert found[0].control[0] == pytest.approx(0.1 - 0.03 * 0.15, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_pendulums_least_time_agrees_with_an_upwind_solver():
     swing = ws.Bellman(
         b=lambda x, a: np.column_stack([x[:, 1], a - np.sin(x[:, 0])]),

@@ -61,6 +61,7 @@ def test_the_catenoid_converges_at_second_order():
 @pytest.mark.parametrize(
     ("equation", "least"), [(ws.MinimalSurface(1.5), 1.5), (ws.MongeAmpere(gauss), 0.8)]
 )
+@pytest.mark.slow
 def test_a_cap_converges_in_3d(equation, least):
     """The determinant's gradient is upwind there, and so of first order."""
     assert order_of(equation, cap, [grid(8, 3), grid(18, 3)]) > least

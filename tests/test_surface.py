@@ -43,6 +43,7 @@ def test_a_cavity_is_left_empty():
     assert abs(cloud.points).max(axis=1).min() == pytest.approx(1 / 3)
 
 
+@pytest.mark.slow
 def test_a_torus_converges_with_fluxes():
     def exact(x):
         return np.exp(x[:, 0])

@@ -62,6 +62,7 @@ def test_one_ellipsoid_goes_to_another_by_an_affine_map(source, target, spacing)
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_curved_map_on_a_disc_converges(densities, scale):
     spacings = [0.1, 0.07, 0.05, 0.035, 0.025]
     maps = [ws.transport(ws.Cloud.fill(DISC, h), DISC, **densities) for h in spacings]
