@@ -17,6 +17,7 @@ from problems import (
 from test_catalogue import MANUFACTURED
 
 import widestencil as ws
+from widestencil.linalg.linear import LARGEST_DIRECT
 from widestencil.solvers.filter import Filter
 
 QUIET = pytest.mark.filterwarnings("ignore:order=. holds at only")
@@ -114,3 +115,25 @@ def test_little_accuracy_is_warned_of():
     with pytest.warns(UserWarning, match="holds at only") as caught:
         solution = PROBLEMS["envelope"].solve(box(31), order=2)
     assert solution.accurate_fraction < 0.5 and caught[0].filename.endswith("problems.py")
+
+
+@pytest.mark.parametrize(("dim", "sides"), [(2, (41, 81)), (3, (15, 29))])
+def test_fourth_order_neumann_rows_need_no_direct_solve(monkeypatch, dim, sides):
+    monkeypatch.setitem(LARGEST_DIRECT, dim, 0)
+    rates = np.array([1, 0.5, -0.7][:dim])
+
+    def exact(x):
+        return np.exp(x @ rates)
+
+    fluxes = {
+        axis + end: ws.Neumann(lambda x, slope=sign * rate: slope * exact(x))
+        for axis, rate in zip("xyz", rates)
+        for end, sign in (("min", -1), ("max", 1))
+    }
+    errors = []
+    for side in sides:
+        cloud = ws.Cloud.grid([(0, 1)] * dim, side)
+        solution = ws.solve(ws.Poisson(lambda x: rates @ rates * exact(x)), cloud, fluxes, order=4)
+        assert solution.accurate_fraction == 1
+        errors.append(np.ptp(solution.u - exact(cloud.points)))
+    assert errors[0] / errors[1] > 2**3.5

@@ -3,15 +3,13 @@
 Left in, they look like a drift to the coarse levels, and accurate ones upset the smoother.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
-from scipy.sparse.linalg import splu
 
 from .._sets import union
-from .._threads import interruptible
-from .._types import Floats, Ints, Mask
+from .._types import Floats, Ints
 from .jacobian import Jacobian
 from .multigrid import Effort, Level, Outcome, bicgstab
 
@@ -19,77 +17,75 @@ from .multigrid import Effort, Level, Outcome, bicgstab
 INWARD_STEPS = 4
 # Across a thin wall they lead to each other. A row whose sum would leave out more than this stays.
 LEFT_OUT = 1e-6
-# The most entries of a layer that is factorised.
-LARGEST_LAYER = 1_500_000
+
+
+class Reduced(NamedTuple):
+    """The inner rows, once the outer unknowns are ``inverse @ b + extension @ x``."""
+
+    level: Level
+    diagonal: Floats  # by which they have been divided
+    inverse: csr_array
+    extension: csr_array
 
 
 def solve(jacobian: Jacobian, b: Floats, keys: Ints, workers: int, effort: Effort) -> Outcome:
-    inner = np.arange(len(b))[jacobian.governed]
-    outer = np.delete(np.arange(len(b)), inner)
     links = jacobian.links(jacobian.unknown, len(b))
-    along, lingering = abs(links[outer][:, outer]), np.ones(len(outer))
-    for _ in range(INWARD_STEPS + 1):
-        lingering = along @ lingering
-    inner, outer = union(inner, outer[lingering > LEFT_OUT]), outer[lingering <= LEFT_OUT]
-    if not len(inner):
-        inner, outer = outer, inner
+    inner, outer = _split(links, np.arange(len(b))[jacobian.governed])
     inner_rows, outer_rows = links[inner], links[outer]
-    inverse = identity = eye_array(len(outer), format="csr")
-    along = outer_rows[:, outer]
-    for _ in range(INWARD_STEPS):
-        inverse = identity + along @ inverse
-    outward = inner_rows[:, outer]
-    extension, own = inverse @ outer_rows[:, inner], inverse @ b[outer]
-    links = inner_rows[:, inner] + outward @ extension
-    diagonal = 1 - links.diagonal()
-    diagonal[diagonal == 0] = 1
-    links = csr_array(diags_array(1 / diagonal) @ (links - diags_array(links.diagonal())))
+    inward, outward = inner_rows[:, inner], inner_rows[:, outer]
+    del links, inner_rows
 
-    level, layer = _level(links, diagonal, keys[inner], workers), np.diff(outward.indptr) > 0
-    precondition = _with_exact_layer(level, links, diagonal, layer) if effort.thorough else None
-    if precondition is None:
-        level.prepare(effort.thorough)
-    right = (b[inner] + outward @ own) / diagonal
-    outcome, x = bicgstab(level, precondition or level.cycle, right, effort), np.empty(len(b))
-    x[inner], x[outer] = outcome.x, own + extension @ outcome.x
+    def reduced(conditions: csr_array) -> Reduced:
+        inverse = identity = eye_array(len(outer), format="csr")
+        along = conditions[:, outer]
+        for _ in range(INWARD_STEPS):
+            inverse = identity + along @ inverse
+        extension = inverse @ conditions[:, inner]
+        return Reduced(
+            *_level(inward + outward @ extension, keys[inner], workers), inverse, extension
+        )
+
+    # Accurate conditions can leave a row beside the wall with a diagonal near zero, or negative.
+    # Monotone ones shift the spectrum only by the ratio of the fluxes, so the cycles use those.
+    true = tame = reduced(outer_rows)
+    if outer_rows.data.min(initial=0) < 0:
+        tame = reduced(_without_negatives(outer_rows))
+    tame.level.prepare(effort.thorough)
+    scale = true.diagonal / tame.diagonal
+    cycle = true.level.cycle if tame is true else lambda r: tame.level.cycle(r * scale)
+
+    own = true.inverse @ b[outer]
+    right = (b[inner] + outward @ own) / true.diagonal
+    outcome, x = bicgstab(true.level, cycle, right, effort), np.empty(len(b))
+    x[inner], x[outer] = outcome.x, own + true.extension @ outcome.x
     return outcome._replace(x=x)
 
 
-def _level(links: csr_array, diagonal: Floats, keys: Ints, workers: int) -> Level:
+def _split(links: csr_array, governed: Ints) -> tuple[Ints, Ints]:
+    """The rows that stay, and those that are eliminated."""
+    outer = np.delete(np.arange(len(links.indptr) - 1), governed)
+    along, lingering = abs(links[outer][:, outer]), np.ones(len(outer))
+    for _ in range(INWARD_STEPS + 1):
+        lingering = along @ lingering
+    inner, outer = union(governed, outer[lingering > LEFT_OUT]), outer[lingering <= LEFT_OUT]
+    return (inner, outer) if len(inner) else (outer, inner)
+
+
+def _without_negatives(rows: csr_array) -> csr_array:
+    """Their positive weights, scaled so that a constant leaks as much as before."""
+    positive = rows.maximum(0)
+    total = positive.sum(axis=1)
+    scale = rows.sum(axis=1).clip(0, 1) / np.where(total > 0, total, 1)
+    return csr_array(diags_array(scale) @ positive)
+
+
+def _level(links: csr_array, keys: Ints, workers: int) -> tuple[Level, Floats]:
+    """Rows that may link to themselves, as a level; and their diagonals."""
+    diagonal = 1 - links.diagonal()
+    diagonal[diagonal == 0] = 1
+    links = csr_array(diags_array(1 / diagonal) @ (links - diags_array(links.diagonal())))
     level = Level(keys, links.nnz, workers)
     start, columns = links.indptr.astype(np.int64), links.indices.astype(np.intc)
     level.each(level.matrix.copy, start, columns, links.data)
     level.share[:] = diagonal
-    return level
-
-
-def _with_exact_layer(
-    level: Level, links: csr_array, diagonal: Floats, layer: Mask
-) -> Callable[[Floats], Floats] | None:
-    """In a corner, accurate conditions can leave a row with a diagonal near zero, or negative.
-
-    So cycle on a matrix without the negative weights of the rows that they changed, and then
-    solve those rows exactly. Returns None if that is needless or too dear.
-    """
-    rows = links[layer]
-    if rows.nnz > LARGEST_LAYER or rows.data.min(initial=0) >= 0:
-        return None
-    rows = eye_array(len(layer), format="csr")[layer] - rows
-    try:
-        factors = interruptible(splu, rows[:, layer].tocsc())
-    except RuntimeError:  # singular
-        return None
-    weights = csr_array(diags_array(diagonal) @ links)
-    leak = np.maximum(diagonal - weights.sum(axis=1), 0)
-    weights.data[np.repeat(layer, np.diff(weights.indptr)) & (weights.data < 0)] = 0
-    total = np.where(layer, weights.sum(axis=1) + leak, diagonal)
-    total[total == 0] = 1
-    tame = _level(csr_array(diags_array(1 / total) @ weights), total, level.keys, level.workers)
-    tame.prepare()
-
-    def precondition(r: Floats) -> Floats:
-        z = tame.cycle(r * (diagonal / total))[: len(r)]
-        z[layer] += factors.solve(r[layer] - rows @ z)
-        return z
-
-    return precondition
+    return level, diagonal
