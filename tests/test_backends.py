@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from clouds import box_mesh
 from problems import PROBLEMS, ball, grid, jittered, random_cloud
+from scipy.sparse import csr_array
 
 import widestencil as ws
 from widestencil import _kernels, _reference
@@ -198,6 +199,19 @@ def python(code, **variables):
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_spreads_agree(dim, index):
+    random = np.random.default_rng(dim)
+    points, nodes = random.random((60, dim)), random.integers(60, size=90)
+    incidence = csr_array(random.random((40, 60)) < 0.05)
+    members = csr_array(incidence.T)
+    members.indices, members.indptr = members.indices.astype(index), members.indptr.astype(index)
+    ours, theirs = (k.spreads(points, incidence, members, nodes) for k in (_kernels, _reference))
+    assert theirs.any()
+    np.testing.assert_allclose(ours, theirs, atol=1e-14)
 
 
 def test_vector_and_portable_kernels_give_the_same_bits():

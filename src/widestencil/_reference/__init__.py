@@ -17,6 +17,7 @@ from .search import annuli, arrange, index, neighbour_distance, unmarked
 from .simplex import linprog
 from .slopes import least_slope
 from .splines import spline_weights
+from .spreads import spreads
 from .subgradients import subgradient_shift
 from .triangles import best_in_triangles
 from .walls import blocked
@@ -45,6 +46,7 @@ __all__ = [
     "positive_weights",
     "sphere",
     "spline_weights",
+    "spreads",
     "subgradient_shift",
     "unmarked",
 ]

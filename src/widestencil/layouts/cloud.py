@@ -72,10 +72,10 @@ class CloudLayout(Layout):
         if cloud._domain is not None and cloud._owned is None:  # `fill` makes none
             return None
         if cloud._cells is None or len(self.order) < len(cloud.interior) + len(cloud.boundary):
-            found = Adjacency.infer(self.points, self.boundary > 0)
+            found = Adjacency.infer(self)
         else:
             place = self.find(np.arange(len(cloud)) if cloud._twin is None else cloud._twin)
-            found = Adjacency(self.points, [place[block] for block in cloud._cells], self.workers)
+            found = Adjacency(self, [place[block] for block in cloud._cells])
         return found if found and found.stretched.any() else None
 
     @cached_property

@@ -1,13 +1,18 @@
 """Which nodes share a cell. Where cells are stretched, the nearest nodes lie on a line, and
 stencils count layers of cells instead."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from .._threads import run, spans
 from .._types import Floats, Ints, Mask
 from ..geometry.points import nearest
 from ..geometry.regions import triangulate
+
+if TYPE_CHECKING:
+    from .layout import Layout
 
 # Cells are stretched where they are this much longer than wide.
 STRETCHED = 3.0
@@ -21,25 +26,28 @@ BATCH = 1 << 14
 class Adjacency:
     """`cells` hold a layout's node numbers."""
 
-    def __init__(self, points: Floats, cells: list[Ints], workers: int = 1) -> None:
-        self.points, size = points, len(points)
+    def __init__(self, layout: "Layout", cells: list[Ints]) -> None:
+        self.points, self._spreads, size = layout.points, layout.kernels.spreads, len(layout.points)
         widths = np.concatenate([[0], *(np.full(len(c), c.shape[1]) for c in cells)])
         nodes = np.concatenate([c.ravel() for c in cells])
         start = np.cumsum(widths, dtype=np.intc if len(nodes) < 2**31 else np.int64)
-        incidence = csr_array((np.ones(len(nodes), bool), nodes, start), (len(widths) - 1, size))
-        members = csr_array(incidence.T)
+        entries = np.ones(len(nodes), bool), nodes, start
+        self._incidence = csr_array(entries, (len(widths) - 1, size))
+        self._members = csr_array(self._incidence.T)
 
-        def task(span: tuple[int, int]) -> tuple[csr_array, Floats]:
-            rows = members[slice(*span)] @ incidence
-            return rows, aspect(self._covariance(np.arange(*span), rows))
+        def task(span: tuple[int, int]) -> Floats:
+            return aspect(self.covariance(np.arange(*span)))
 
-        graphs, aspects = zip(*run(task, spans(size, BATCH), workers))
-        self.graph, self.aspect = vstack(graphs, "csr"), np.concatenate(aspects)
+        self.aspect = np.concatenate(run(task, spans(size, BATCH), layout.workers))
         self.stretched: Mask = self.aspect > STRETCHED
+        # Most meshes have no stretched cell, and so need no graph.
+        stretched = self.stretched.any()
+        self.graph = self._members @ self._incidence if stretched else csr_array((size, size))
 
     @classmethod
-    def infer(cls, points: Floats, boundary: Mask) -> "Adjacency | None":
+    def infer(cls, layout: "Layout") -> "Adjacency | None":
         """Delaunay's simplices, for bare points that look like those of stretched cells."""
+        points, boundary = layout.points, layout.boundary > 0
         inside = points[~boundary]
         count = NEAREST[points.shape[1]]
         if len(inside) <= count:
@@ -50,20 +58,11 @@ class Adjacency:
             return None
         simplices = triangulate(points)[0]
         # The others may span a hole.
-        return cls(points, [simplices[~boundary[simplices].all(axis=1)]])
+        return cls(layout, [simplices[~boundary[simplices].all(axis=1)]])
 
     def covariance(self, nodes: Ints) -> Floats:
         """Σ v vᵀ over the vectors to the nodes that share a cell with each."""
-        return self._covariance(nodes, self.graph[nodes])
-
-    def _covariance(self, nodes: Ints, rows: csr_array) -> Floats:
-        dim = self.points.shape[1]
-        row = np.repeat(np.arange(len(nodes)), np.diff(rows.indptr))
-        v = (np.take(self.points, rows.indices, 0) - np.take(self.points, nodes[row], 0)).T
-        total = np.empty((len(nodes), dim, dim))
-        for a, b in zip(*np.triu_indices(dim)):
-            total[:, a, b] = total[:, b, a] = np.bincount(row, v[a] * v[b], len(nodes))
-        return total
+        return self._spreads(self.points, self._incidence, self._members, nodes)
 
     def layers(self, nodes: Ints, depth: int) -> csr_array:
         """For each node, those within `depth` cells. An entry is 1 more than the cells between."""

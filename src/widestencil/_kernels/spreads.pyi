@@ -1,0 +1,2 @@
+# The compiled functions have the signatures of their twins.
+from .._reference.spreads import spreads as spreads
