@@ -79,7 +79,8 @@ class Problem:
         self.equation, self.system, self.settings = equation, system, settings
         self.time, self.build = time, build or equation.discretize
         self.ops = self._operators(system)
-        self.monotone = system.monotone(self.ops, self.build(self.ops))
+        monotone = system.monotone(self.ops, self.build(self.ops))
+        self.monotone = replace(monotone, close=equation._linear)
         system.solver.transport = self.ops._drifts and not self.ops._narrow and time is None
         serial = system.layout.owns_all and system.solver.custom is None
         # Positive rows take longer to build again than a patch saves.
