@@ -119,13 +119,39 @@ class Fluxes:
         price = price + 4 * y**3 / np.sqrt(1 + 4 * y**2)
         return Columns(row, face, normal + a * v, second, third, price)
 
+    def least(self, near: Candidates, matrices: Floats) -> tuple[Ints, Ints, Floats]:
+        """The rows and faces of the nodes' own fluxes, and the least β of each.
+
+        On a flat wall, neighbours no deeper than d need β ≥ 2 n·A n / d.
+        """
+        row, face = self._own(near.nodes)
+        normal, count = self.normal[face], np.bincount(row, minlength=len(near.nodes))[row]
+        depth = np.zeros(len(face))
+        for v in _padded(near, self.layout)[row].swapaxes(0, 1):
+            depth = np.maximum(depth, abs(np.einsum("ni,ni->n", v, normal)))
+        own = matrices if len(matrices) == 1 else matrices[row]
+        across = (normal[:, None, None] @ own @ normal[:, None, :, None]).min(axis=(1, 2, 3))
+        amount = 2 * across / np.where(depth > 0, depth * count, np.inf)
+        # An ambiguous flux errs by O(1), which is harmless only in so far as a Robin's a rules.
+        stiff = self.a[face] * depth
+        ambiguous = (self._plain_face[self.node[face]] < 0) & (count == 1)
+        return (
+            row,
+            face,
+            amount * np.select([self.free[face], ambiguous], [0, stiff / (1 + stiff)], 1),
+        )
+
+    def _own(self, nodes: Ints) -> tuple[Ints, Ints]:
+        """The faces at some nodes: the place of each one's node among those, and its number."""
+        place = np.full(len(self.layout.points), -1, np.intc)
+        place[nodes] = np.arange(len(nodes))
+        faces = np.flatnonzero(place[self.node] >= 0)
+        return place[self.node[faces]], faces
+
     def _offered(self, near: Candidates) -> tuple[Ints, Ints, Floats]:
         """The rows, faces and prices of the nodes' own fluxes, and then of their neighbours'."""
         nodes, plain = near.nodes, self._plain_face
-        place = np.full(len(plain), -1, np.intc)
-        place[nodes] = np.arange(len(nodes))
-        own = np.flatnonzero(place[self.node] >= 0)
-        own_row, lends = place[self.node[own]], plain[near.found] >= 0
+        (own_row, own), lends = self._own(nodes), plain[near.found] >= 0
         lent_row = near.rows()[lends]
         ambiguous = (plain[nodes] < 0) & (np.bincount(own_row, minlength=len(nodes)) == 1)
         # A short arm needs much flux. Across thin cells that must not make a long one cheaper.
@@ -133,3 +159,11 @@ class Fluxes:
         price = np.select([self.free[own], ambiguous[own_row]], [TURNING, AMBIGUOUS], cheap)
         price = np.append(price, np.full(len(lent_row), LENT))
         return np.append(own_row, lent_row), np.append(own, plain[near.found[lends]]), price
+
+
+def _padded(near: Candidates, layout: Layout) -> Floats:
+    """The vectors to each node's neighbours, and then zeros."""
+    row = near.rows()
+    v = np.zeros((len(near.nodes), np.diff(near.start).max(initial=0), layout.dim))
+    v[row, np.arange(len(row)) - near.start[row]] = near.vectors(layout)
+    return v

@@ -12,6 +12,9 @@ from ..neighbours.candidates import Candidates, near_in_sight
 from ..neighbours.layout import Layout
 from .fluxes import Columns, Fluxes
 
+# A row all but ignores its condition if it has less than this share of a flat wall's flux.
+SCANT = 0.25
+
 
 class Slack(NamedTuple):
     """Matrices that a row may add to the one asked for, at a price."""
@@ -92,19 +95,20 @@ class Solved:
         else:
             near = near_in_sight(layout, nodes, attempt.neighbours, self.isotropic)
         extra = self._extra_columns(near, attempt, fluxes)
-        columns, weights, solved = layout.kernels.positive_weights(
-            Programmes(
-                layout.points,
-                *near,
-                targets,
-                np.zeros((1, layout.dim)) if drift is None else np.ascontiguousarray(drift),
-                self.cubic,
-                round_,
-                np.searchsorted(extra.row, np.arange(len(nodes) + 1)).astype(np.int64),
-                *extra[2:],
-            )
+        given = Programmes(
+            layout.points,
+            *near,
+            targets,
+            np.zeros((1, layout.dim)) if drift is None else np.ascontiguousarray(drift),
+            self.cubic,
+            round_,
+            np.searchsorted(extra.row, np.arange(len(nodes) + 1)).astype(np.int64),
+            *extra[2:],
         )
+        columns, weights, solved = layout.kernels.positive_weights(given)
         solved &= ~self.solved[rows]
+        if fluxes is not None:
+            self._insist(rows, given, fluxes, extra, (columns, weights, solved))
         if len(extra.row):
             i, k, place = np.nonzero((columns < 0) & solved[..., None])
             self._take_extra(rows[i], k, extra, -1 - columns[i, k, place], weights[i, k, place])
@@ -115,6 +119,31 @@ class Solved:
         i, k = np.nonzero(solved)
         self.columns[rows[i], k], self.weights[rows[i], k] = columns[i, k], weights[i, k]
         self.solved[rows[i], k] = True
+
+    def _insist(
+        self,
+        rows: Ints,
+        given: Programmes,
+        fluxes: Fluxes,
+        extra: Columns,
+        found: tuple[Ints, Floats, Mask],
+    ) -> None:
+        """Neighbours surround a node on a concave wall, so its row could leave out the condition.
+        Where one has too little flux, solve again with the least amount already taken."""
+        (columns, weights, solved), near = found, Candidates(*given[1:4])
+        row, face, amount = fluxes.least(near, given.targets)
+        is_flux = np.append(extra.face >= 0, False)[np.where(columns < 0, -1 - columns, -1)]
+        least = np.bincount(row, amount, len(rows))
+        wanting = solved & ((weights * is_flux).sum(axis=2) < SCANT * least[:, None])
+        if not wanting.any():
+            return
+        drift = np.broadcast_to(given.drift, (len(rows), self.layout.dim)).copy()
+        np.subtract.at(drift, row, amount[:, None] * fluxes.normal[face])
+        again = self.layout.kernels.positive_weights(given._replace(drift=drift))
+        wanting &= again[2]
+        columns[wanting], weights[wanting] = again[0][wanting], again[1][wanting]
+        at, k = np.nonzero(wanting[row])
+        self._flux.append((amount[at], rows[row[at]] * solved.shape[1] + k, face[at]))
 
     def _extra_columns(self, near: Candidates, attempt: Attempt, fluxes: Fluxes | None) -> Columns:
         size, dim = len(near.nodes), self.layout.dim
