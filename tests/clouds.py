@@ -72,3 +72,7 @@ def slow(*values):
 def off_diagonal(matrix):
     entries = matrix.tocoo()
     return entries.data[entries.row != entries.col]
+
+
+# For clouds that are meant to be coarse.
+leaking = pytest.mark.filterwarnings("ignore:.*flux is not conserved")

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from clouds import box_mesh
+from clouds import box_mesh, leaking
 from problems import PROBLEMS, ball, grid, jittered, random_cloud
 from scipy.sparse import csr_array
 
@@ -83,6 +83,7 @@ def test_operators_agree(equation, cloud):
 
 
 @pytest.mark.parametrize("equation", [ws.Linear(A=1, b=[1, 2]), ws.Pucci(2, 1)], ids=repr)
+@leaking
 def test_rows_with_fluxes_agree(equation):
     lattice, cells = box_mesh(5)
     points = (lattice + np.random.default_rng(0).uniform(-0.05, 0.05, lattice.shape)) * [1, 0.2]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from clouds import box_mesh
+from clouds import box_mesh, leaking
 from problems import (
     GRADIENTS,
     ball,
@@ -126,6 +126,7 @@ def test_normals_from_points_and_from_cells(dim):
     np.testing.assert_allclose(bare(shell).normals, shell.normals, atol=0.15)
 
 
+@leaking
 def test_normals_bisect_a_curved_edge_and_flux_beside_it_converges():
     def exact(x):
         return 1 / norm(x)

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from cells import box_of
-from clouds import box_mesh
+from clouds import box_mesh, leaking
 from problems import bare, grid, norm
 
 import widestencil as ws
@@ -123,6 +123,7 @@ def test_a_masks_walls_insulate_and_its_hairs_are_named():
         ws.solve(ws.Poisson(), ws.Cloud.grid([(0, 1), (-1, 1)], (21, 9), mask=mask), sides)
 
 
+@leaking
 def test_a_flux_through_a_staircase_is_warned_of():
     cloud = ws.Cloud.grid([(-1, 1)] * 2, 31, mask=norm(grid(31).points) < 0.9)
     with pytest.warns(UserWarning, match="staircase"):

@@ -5,6 +5,7 @@ import runpy
 from pathlib import Path
 
 import pytest
+from clouds import leaking
 from matplotlib import pyplot
 
 import widestencil as ws
@@ -42,6 +43,7 @@ def test_snippets_run(page):
     assert any(isinstance(value, ws.Solution | ws.Cloud) for value in names.values())
 
 
+@leaking
 def test_the_downstream_file_runs_and_uses_every_public_name():
     file = ROOT / "tests/downstream.py"
     runpy.run_path(str(file))

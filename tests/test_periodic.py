@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from clouds import leaking
 from scipy.optimize import brentq
 
 import widestencil as ws
@@ -128,6 +129,7 @@ def test_holes_may_cross_the_faces(centres):
     assert np.isnan(solution(np.add(centres[0], [3, -2])))
 
 
+@leaking
 def test_a_shifted_image_gives_a_shifted_solution():
     image = np.ones((20, 24), bool)
     image[3:9, 5:12] = False

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 import pytest
+from clouds import leaking
 from matplotlib import pyplot
 
 import widestencil as ws
@@ -21,6 +22,7 @@ GROUPS = {
 }
 
 
+@leaking
 def test_the_released_program_is_unchanged_and_runs(tmp_path, monkeypatch):
     program = RELEASE / "downstream.py"
     text = program.read_text(encoding="utf-8").encode()

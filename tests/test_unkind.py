@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from clouds import box_mesh, cylinder, quads, slow
+from clouds import box_mesh, cylinder, leaking, quads, slow
 from problems import box, error, grid, jittered, norm
 from scipy.spatial import Delaunay
 
@@ -126,6 +126,7 @@ def test_poisson_on_a_long_box_is_second_order(waves):
 @pytest.mark.parametrize("wall", [1, ws.Neumann(-5 / np.log(0.2))], ids=["fixed", "flux"])
 @pytest.mark.parametrize("aspect", [10, 1000])
 @pytest.mark.parametrize("order", [None, slow(2), slow(4)])
+@leaking
 def test_a_boundary_layer_feels_its_wall(order, aspect, wall):
     solutions = [
         ws.solve(ws.Poisson(), cylinder(n, aspect), {"wall": wall, "far": 0}, order=order)

@@ -21,6 +21,7 @@ from ..schemes.coarse import Coarse
 from ..schemes.coarse_grid import CoarseGrid
 from ..schemes.line import CoarseLine, Line
 from .accurate_equations import AccurateEquations
+from .concave import warn_if_leaking
 from .equations import Equations, State
 from .filter import Filter, Filtered
 from .monitor import Monitor, Settings
@@ -275,6 +276,8 @@ class Problem:
         if not self.settings.checks:
             return solution
         system.warn_if_thin(state)
+        if system.total(self.ops._narrow):
+            warn_if_leaking(system, self.monotone, state)
         if doubtful is None or not system.total(doubtful.sum()):
             return solution
         # One Newton step towards the accurate equation at those rows estimates the error.
