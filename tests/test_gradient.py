@@ -37,6 +37,13 @@ SMOOTH = {
 }
 
 
+@pytest.mark.parametrize("side", [200, 201])
+@pytest.mark.parametrize("p", [1.3, 1.5])
+def test_a_flat_peak_of_the_p_laplacian_has_its_height(p, side):
+    found = ws.solve(ws.PLaplace(p, -1), ws.Cloud.grid([(-1, 1)], side), 0)
+    assert found.u.max() == pytest.approx(1 - 1 / p, rel=0.01)
+
+
 def order_of(equation, exact, clouds, boundary=None, **options):
     solutions = [ws.solve(equation, cloud, boundary or exact, **options) for cloud in clouds]
     assert max(s.iterations for s in solutions) <= 15
@@ -80,7 +87,7 @@ def test_the_p_laplacian_converges_through_a_critical_point(p):
     def exact(x):
         return (1 - 1 / p) * (1 - norm(x) ** (p / (p - 1)))
 
-    assert order_of(ws.PLaplace(p, -2), exact, [grid(21), grid(61)]) > 0.8
+    assert order_of(ws.PLaplace(p, -2), exact, [grid(21), grid(61), grid(121)]) > 0.8
 
 
 class Viscous(ws.Equation):

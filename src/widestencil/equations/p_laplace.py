@@ -13,10 +13,9 @@ from ..operators.operators import Operator, Operators
 from ..operators.terms import Term
 from .equation import Equation
 
-# |∇u| and its floor are blended by this power, so that the floor is felt only beside it.
-BLEND = 8
-# For p below 2 and above: the floor is at least this times the mean slope, over the width in cells.
-FLAT = (0.25, 1.0)
+# For p below 2 and above. |∇u| and its floor are blended by this power, so that the floor is felt
+# only beside it; and the floor is at least this times the mean slope, over the width in cells.
+BLEND, FLAT = (4, 8), (0.25, 1.0)
 
 
 class PLaplace(Equation):
@@ -36,24 +35,29 @@ class PLaplace(Equation):
         total = laplacian(np.zeros(len(ops._layout.points)))._diagonal()
         half = 1 / np.sqrt(2 * np.where(total > 0, total, np.inf))
         from_source = (abs(f) * 2.5 * half / ops.dim) ** (1 / (self.p - 1))
+        blend, flat = BLEND[power > 0], FLAT[power > 0]
         # Newton's method does better on the equation over |∇u|^(p−2), which does not degenerate.
         divided = ops._solving and ops._time is None
 
         def operator(u: Floats) -> Term:
             bend, p = laplacian(u), ops._gradient(u)
             kink = half * abs(bend.value)  # the one-sided slope, where the centred one vanishes
-            floor = np.maximum(from_source, FLAT[power > 0] * lengths(p).mean() / ops._scheme.width)
+            floor = np.maximum(from_source, flat * lengths(p).mean() / ops._scheme.width)
 
             def build(u: Floats, p: Floats) -> Operator:
-                size = _blended(lengths(p), floor, kink)
-                w, scale = p / size[:, None], size**power
+                size = _blended(blend, lengths(p), floor, kink)
+                w, scale = np.nan_to_num(p / size[:, None]), size**power
+                # Peaks are then flat, and the floor is felt far round them. So that the flux beyond
+                # is right, the equation must stay a divergence there.
+                if power < 0:
+                    w *= lengths(w)[:, None] ** (blend / 2 - 1)
                 rows = ops.linear(np.eye(ops.dim) + power * w[:, :, None] * w[:, None])
                 return lambda u: rows(u) - f / scale if divided else rows(u) * scale - f
 
-            term, size = ops.depending(build)(u), _blended(lengths(p), floor, kink)
+            term, size = ops.depending(build)(u), _blended(blend, lengths(p), floor, kink)
             # The part of the Jacobian that comes through the kink, where that is monotone.
             varying = (f / size**power if divided else term.value + f) * np.sign(bend.value)
-            gain = np.maximum(power * varying * half * (kink / size) ** (BLEND - 1) / size, 0)
+            gain = np.maximum(power * varying * half * (kink / size) ** (blend - 1) / size, 0)
             term += replace(bend * np.nan_to_num(gain), value=np.zeros(len(size)))
             return term * size**power if divided else term
 
@@ -67,6 +71,6 @@ class PLaplace(Equation):
         return lambda u: laplacian(u) - load
 
 
-def _blended(*sizes: Floats) -> Floats:
+def _blended(blend: float, *sizes: Floats) -> Floats:
     most = np.maximum.reduce(sizes) + 1e-30
-    return most * np.maximum(sum((size / most) ** BLEND for size in sizes), 1) ** (1 / BLEND)
+    return most * np.maximum(sum((size / most) ** blend for size in sizes), 1) ** (1 / blend)

@@ -3,7 +3,7 @@
 Such an equation is linearised about a rough gradient p. The true one is then fitted to the nodes of
 the equation's own row, with that row's weights w. So the drift b = ∂F/∂p only tilts the row, to
 w_j (1 + v_j·λ) with λ = (Σ w v vᵀ)⁻¹ b. That is a centred difference, and is monotone with
-v_j·λ cut to ±1. What the row then does not carry of b is upwinded.
+v_j·λ cut to within ±1. What the row then does not carry of b is upwinded.
 """
 
 from collections.abc import Callable
@@ -20,6 +20,8 @@ from .terms import Term
 RIDGE = 1e-9
 # The share of their size by which u and p are moved. It keeps F's rounding below any tolerance.
 STEP = 1e-5
+# A tilt of 1 would cut a link, and a drift towards a peak could then trap the walk there.
+TILT = 0.8
 
 
 def sensitivities(
@@ -65,7 +67,7 @@ def tilted(
     diagonal = np.einsum("nii->ni", moments)
     ridge = np.where(diagonal > 0, RIDGE * diagonal, 1)[:, None] * np.eye(dim)
     pull = np.linalg.solve(moments + ridge, drift[..., None])
-    tilt = weights * np.clip(sum(pull[:, a] * v[a] for a in range(dim)), -1, 1)
+    tilt = weights * np.clip(sum(pull[:, a] * v[a] for a in range(dim)), -TILT, TILT)
     carried = np.column_stack([np.einsum("nk,nk->n", tilt, along) for along in v])
     rows, bound = Rows(columns, np.ascontiguousarray(weights + tilt)), term._bound
     change = scheme.apply(Rows(columns, np.ascontiguousarray(tilt)), u, nodes)
