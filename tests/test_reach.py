@@ -97,3 +97,14 @@ def test_a_weak_robin_condition_is_met_or_refused(a):
         np.testing.assert_allclose(
             ws.solve(ws.Poisson(), grid(41), ws.Robin(a, 1, a)).u, 1, atol=1e-4
         )
+
+
+@pytest.mark.parametrize("grid", [True, False])
+def test_a_flux_that_misses_the_source_by_a_fifth_is_reported(grid):
+    bounds = [(0, 1), (0, 1)]
+    cloud = ws.Cloud.grid(bounds, 41) if grid else ws.Cloud.fill(ws.Box(bounds), 0.025)
+    assert abs(ws.solve(ws.Poisson(4), cloud, ws.Neumann(1)).constant) < 1e-6
+    with pytest.warns(UserWarning, match="do not balance"):
+        ws.solve(ws.Poisson(4), cloud, ws.Neumann(0.8))
+    found = ws.solve(ws.Poisson(4), cloud, ws.Neumann(0.8), ergodic=True)
+    assert found.constant == pytest.approx(-0.8, rel=0.01)

@@ -127,7 +127,7 @@ class Problem:
         state = self._solve_monotone(monitor, initial, survey)
         if system.has_null_space(state):
             if not self.settings.ergodic:
-                refuse_incompatible(system, self.monotone, state)
+                refuse_incompatible(system, self.monotone, state, self.settings.checks)
         elif self.settings.ergodic:
             raise ValueError(NOT_ERGODIC)
         if self.settings.order is None:

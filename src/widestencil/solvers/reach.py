@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from .._checks import name_nodes, name_place
+from .._checks import name_nodes, name_place, warn
 from .._rows import merge
 from .._types import Floats, Mask
 from ..linalg.jacobian import Jacobian
@@ -20,6 +20,8 @@ SHIFT = 1e60
 ROUNDS = 3
 # F is unchanged if it moves by less than this share of itself.
 SAME = 1e-9
+# Second-order rows balance rough data to within this share, and that of one cell in the width.
+SLIGHT = 0.02
 
 
 def refuse_floating(system: System, equations: Equations, state: State) -> None:
@@ -97,7 +99,7 @@ def _refuse(system: System, users: csr_array, adrift: Mask) -> None:
     )
 
 
-def refuse_incompatible(system: System, equations: Equations, state: State) -> None:
+def refuse_incompatible(system: System, equations: Equations, state: State, warns: bool) -> None:
     """The constant should be a discretisation error: small beside the terms that balance in F."""
     scheme, layout = system.scheme, system.layout
     at_rest = system.evaluate(equations, np.zeros_like(state.u))
@@ -123,4 +125,14 @@ def refuse_incompatible(system: System, equations: Equations, state: State) -> N
             f"with the equation: there is a solution only if {state.constant:.3g} is added to f. "
             "Balance the boundary's flux against the source, fix u somewhere with a Dirichlet or "
             "Robin condition, or pass ergodic=True to find that constant"
+        )
+    second_order = not system.total(sum(piece.is_condition for piece in state.pieces))
+    if (
+        warns
+        and second_order
+        and abs(state.constant) > (SLIGHT + 1 / scheme.width) * size + rounding
+    ):
+        warn(
+            f"the data do not balance, so {state.constant:.3g} was added to f. Check the "
+            "boundary's flux against the source, or pass ergodic=True if that constant is wanted"
         )
