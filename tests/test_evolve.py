@@ -179,3 +179,10 @@ def test_each_regime_has_its_own_range():
     start, rate = mode(line)
     ((small, _),) = ws.evolve(regimes, line, [start, 1e4], 0.1, [0, 1e4], time_order=2)
     np.testing.assert_allclose(small.u, np.exp(-0.1 * rate) * start, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["A", "f"])
+def test_a_time_with_a_default_is_reported(name):
+    equation = ws.Linear(**{"A": 1, name: lambda x, t=0: np.full(len(x), 1.0 + t)})
+    with pytest.warns(UserWarning, match=f"{name}'s argument t has a default"):
+        list(ws.evolve(equation, ws.Cloud.grid([(0, 1)] * 2, 9), 0, 0.1, 0, max_step=0.05))

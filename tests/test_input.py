@@ -199,3 +199,8 @@ def test_hostile_clouds_give_a_result_or_a_clear_error(seed):
         return
     assert off_diagonal(stencils.second(random.normal(size=points.shape))).min() >= 0
     assert solution.u.min() > -1e-6 and solution.u.max() < 1 + 1e-6
+
+
+def test_a_vector_is_not_taken_for_a_diagonal_matrix():
+    with pytest.raises(ValueError, match=r"np\.diag\(A\)"):
+        ws.solve(ws.Linear(A=[1, 2]), ws.Cloud.grid([(0, 1)] * 2, 9), 0)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import positive_number, real_array
 from .._types import Data, Floats
-from ..geometry.data import depends_on_time
+from ..geometry.data import depends_on_time, warn_if_frozen
 from ..operators.operators import NOISE, Operators
 
 
@@ -55,10 +55,14 @@ def matrix_field(ops: Operators, data: Data, name: str) -> Floats:
 
     field: Data
     if not callable(data):
+        if dim > 1 and real_array(data, name).shape == (dim,):
+            raise ValueError(f"{name} is a vector; for a diagonal matrix, give np.diag({name})")
         field = matrices(data, over_grid=True)
     elif depends_on_time(data):
         field = lambda x, t: matrices(data(x, t))  # noqa: E731
     else:
+        if ops._time is not None:
+            warn_if_frozen(data, name)
         field = lambda x: matrices(data(x))  # noqa: E731
     return symmetric(ops, ops.sample(field, name, (dim, dim)), name)
 

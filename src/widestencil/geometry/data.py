@@ -1,11 +1,13 @@
 """Turn a constant, an array over the nodes, or a function into values at some nodes."""
 
 import inspect
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import real_array, require
+from .._checks import real_array, require, warn
 from .._types import Data, Floats, Ints, Mask
 from .cloud import Cloud
 
@@ -24,6 +26,17 @@ def arguments(data: object) -> int:
 def depends_on_time(data: object) -> bool:
     """Whether it is a function of (x, t)."""
     return arguments(data) == 2
+
+
+def warn_if_frozen(data: Callable[..., ArrayLike], name: str) -> None:
+    """``lambda x, t=0`` may mean a function of time, or one that holds a value of t."""
+    with suppress(ValueError):
+        second = list(inspect.signature(data).parameters.values())[1:2]
+        if second and second[0].name in ("t", "time") and arguments(data) == 1:
+            warn(
+                f"{name}'s argument {second[0].name} has a default, so it is not given the time. "
+                "Remove the default if it should be, and rename it if not"
+            )
 
 
 def sample(
@@ -67,6 +80,8 @@ def raw_values(
         x = np.take(cloud.points, nodes, axis=0) if x is None else x
         if depends_on_time(data) and time is None:
             raise TypeError(f"{name} takes two arguments; give a function of one (n, dim) array")
+        if time is not None:
+            warn_if_frozen(data, name)
         later = [time] if depends_on_time(data) else []
         values = on_line(real_array(data(x, *later), name), cloud.dim, shape)
         if values.shape not in (shape, (len(nodes), *shape)):
