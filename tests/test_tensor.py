@@ -122,3 +122,16 @@ def test_a_field_of_numbers_stands_for_multiples_of_the_identity():
 def test_bad_axes_are_refused(axes):
     with pytest.raises(ValueError, match=r"axis|dimension"):
         ws.Cloud.tensor(*axes)
+
+
+def test_an_envelope_ignores_the_units_or_warns():
+    ticks = np.linspace(0, 1, 21)
+
+    def envelope(unit):
+        cloud = ws.Cloud.tensor(unit * ticks, ticks**2)
+        x, y = (cloud.points / [unit, 1]).T
+        return ws.solve(ws.ConvexEnvelope(((2 * x - 1) ** 2 - 0.4) ** 2 + y), cloud).u
+
+    assert abs(envelope(1e3) - envelope(1)).max() < 1e-7
+    with pytest.raises(UserWarning, match="rescale them"):
+        envelope(1e5)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from .._checks import warn
 from .._sets import union
 from .._threads import interruptible, spans
 from .._types import Data, Floats, Ints, Mask
@@ -15,9 +16,17 @@ from ..operators.operators import Operator, Operators
 from .equation import Equation
 from .obstacle import Obstacle
 
+# On cells more stretched than this, rounding in the curvature across them hides that along them.
+ASPECT = 5e4
+
 
 class _LeastEigenvalue(Equation):
     def discretize(self, ops: Operators) -> Operator:
+        if ops.dim > 1 and ops._layout.aspect.max(initial=1) > ASPECT:
+            warn(
+                f"some cells are over {ASPECT:,.0f} times as long as wide, so the envelope may be "
+                "too high. It does not depend on the axes' units: rescale them to like lengths"
+            )
         return lambda u: ops.eigenvalues(u)[0]
 
 
