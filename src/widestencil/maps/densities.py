@@ -37,8 +37,11 @@ def as_field(data: Data, name: str, bounds: Floats, spacing: float) -> Field:
     if not np.isfinite(image).all() or image.min() < 0:
         raise ValueError(f"{name} is negative, NaN or infinite in places; give values from 0 up")
     pixel = np.ptp(bounds, axis=1) / (np.array(image.shape) - 1)
-    blur = np.sqrt(np.maximum((spacing / pixel) ** 2 - 1, 0) / 12)
-    image = ndimage.gaussian_filter(image, blur, mode="nearest")
+    # Boxes of a cell's width count each pixel once, so fine detail does not alias.
+    for axis, width in enumerate(np.clip(spacing / pixel, 1, image.shape)):
+        half = int(width / 2) + 1
+        box = np.clip((width + 1) / 2 - abs(np.arange(-half, half + 1)), 0, 1)
+        image = ndimage.correlate1d(image, box / box.sum(), axis, mode="reflect")
     return lambda x: ndimage.map_coordinates(
         image, ((x - bounds[:, 0]) / pixel).T, order=1, mode="nearest"
     )
