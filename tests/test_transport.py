@@ -314,3 +314,29 @@ def test_adapt_refuses_a_hole_and_an_inverted_cell():
             return
         assert (areas(after.points, cells) * areas(moved, cells) > 0).all()
     raise AssertionError("neither bend turned the flat cell over")
+
+
+@pytest.mark.slow
+def test_a_bell_as_the_target_has_its_cost_or_a_warning():
+    """The map is that of one axis, along each."""
+
+    def carried(sigma, side):
+        ticks = np.linspace(-0.5, 0.5, 4001)
+        share = np.cumsum(np.exp(-0.5 * (ticks / sigma) ** 2))
+        exact = 2 * np.mean((np.interp(ticks + 0.5, share / share[-1], ticks) - ticks) ** 2)
+        found = ws.transport(
+            square(side), SQUARE, target_density=lambda y: np.exp(-0.5 * (norm(y) / sigma) ** 2)
+        )
+        return found.cost / exact
+
+    assert carried(0.3, 61) == pytest.approx(1, abs=0.02)
+    with pytest.warns(UserWarning, match="do not resolve target_density"):
+        assert carried(0.2, 15) < 0.9
+
+
+@pytest.mark.parametrize("period", [7, 8, 16])
+def test_stripes_finer_than_the_nodes_count_as_their_mean(period):
+    image = np.ones((321, 321))
+    image[::period] = 10
+    found = ws.transport(square(21), SQUARE, source_density=image)
+    assert miss(found, lambda x: x) < 0.01
