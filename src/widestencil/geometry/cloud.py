@@ -135,7 +135,7 @@ class Cloud:
         if not len(self._interior) and self._cells is None:
             raise ValueError(
                 "the cloud has no interior nodes: every node is on the boundary; use a finer "
-                "spacing, or pass cells="
+                "spacing" + ", or pass cells=" * (self._domain is None)
             )
 
     @classmethod
