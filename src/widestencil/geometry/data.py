@@ -80,7 +80,7 @@ def raw_values(
         x = np.take(cloud.points, nodes, axis=0) if x is None else x
         if depends_on_time(data) and time is None:
             raise TypeError(f"{name} takes two arguments; give a function of one (n, dim) array")
-        if time is not None:
+        if time is not None and name != "initial":
             warn_if_frozen(data, name)
         later = [time] if depends_on_time(data) else []
         values = on_line(real_array(data(x, *later), name), cloud.dim, shape)
