@@ -1,5 +1,6 @@
 """The matrix of a Newton step, before it is assembled."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,18 +21,23 @@ class Jacobian:
     decay: Scale  # what the diagonals have beyond the sum of the weights
     governed: Mask | slice  # the rows that are not boundary conditions
 
-    def links(self, number: Ints, columns: int) -> csr_array:
-        """The off-diagonal weights, with node j in column ``number[j]`` unless that is -1."""
-        total = csr_array((len(self.diagonal), columns))
+    def tables(self, number: Ints) -> Iterator[tuple[Ints, Floats, Ints, Mask]]:
+        """For each part: its rows, their off-diagonal weights and columns, and which of those to
+        keep. Node j is in column ``number[j]`` unless that is -1."""
         for nodes, parts in self.rows:
             at = self.unknown[nodes]
             for scale, rows in parts:
                 weights = rows.weights * (scale / self.diagonal[at])[:, None]
                 places = number[rows.columns]
-                kept = (weights != 0) & (places >= 0)
-                count = np.zeros(len(self.diagonal) + 1, np.int64)
-                count[at + 1] = np.einsum("nk->n", kept, dtype=np.int64)
-                total += csr_array((weights[kept], places[kept], np.cumsum(count)), total.shape)
+                yield at, weights, places, (weights != 0) & (places >= 0)
+
+    def links(self, number: Ints, columns: int) -> csr_array:
+        """The sum of the `tables`."""
+        total = csr_array((len(self.diagonal), columns))
+        for at, weights, places, kept in self.tables(number):
+            count = np.zeros(len(self.diagonal) + 1, np.int64)
+            count[at + 1] = counted(kept)
+            total += csr_array((weights[kept], places[kept], np.cumsum(count)), total.shape)
         return total
 
     @property
@@ -44,3 +50,8 @@ class Jacobian:
     def to_csr(self) -> csr_array:
         size = len(self.diagonal)
         return eye_array(size, format="csr") - self.links(self.unknown, size)
+
+
+def counted(kept: Mask) -> Ints:
+    """In each row. On short rows this is much faster than a sum."""
+    return np.einsum("nk->n", kept, dtype=np.int64)

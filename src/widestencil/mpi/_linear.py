@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from .._checks import TooLargeError
 from .._types import Floats, Ints
 from ..linalg.downwind import LONGEST, looks_upwind
-from ..linalg.jacobian import Jacobian
+from ..linalg.jacobian import Jacobian, counted
 from ..linalg.linear import LARGEST_DIRECT, LARGEST_UPWIND, LOOPING, USEFUL, Solver
 from ..neighbours.layout import Layout
 from ._downwind import use_downwind
@@ -103,13 +103,14 @@ class PetscSolver(Solver):
 
     def _entries(self, jacobian: Jacobian) -> tuple[Any, ...]:
         size, wide = len(self.free), int(self.numbers.max()) + 1
-        # SciPy's sums need room for every column, so they are done in the rank's own numbers.
-        local = np.arange(len(self.numbers), dtype=np.intc)
-        diagonal = (np.ones(size), local[self.free], np.arange(size + 1, dtype=np.intc))
-        links = jacobian.links(np.where(self.numbers >= 0, local, -1), len(local))
-        matrix = csr_array(diagonal, links.shape) - links
-        matrix = csr_array((matrix.data, self.numbers[matrix.indices], matrix.indptr), (size, wide))
-        matrix.sum_duplicates()
+        own = np.arange(size, dtype=self.numbers.dtype)
+        entries = [(np.ones(size), own, self.numbers[self.free])]
+        for at, weights, places, kept in jacobian.tables(self.numbers):
+            entries.append((-weights[kept], np.repeat(own[at], counted(kept)), places[kept]))
+        # SciPy's sums of matrices would need room for every rank's columns.
+        data, row, column = map(np.concatenate, zip(*entries))
+        del entries
+        matrix = csr_array((data, (row, column)), (size, wide))
         check_petsc(matrix.nnz, "entries of the matrix on one rank")
         start, column = (
             a.astype(PETSc.IntType, copy=False) for a in (matrix.indptr, matrix.indices)
