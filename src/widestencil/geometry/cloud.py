@@ -56,6 +56,7 @@ class Cloud:
     """
 
     _domain: Domain | None = None
+    _filled = False  # whether it is a rank's part of a filled domain
     _lattice: Lattice | None = None
     _cells: list[Ints] | None = None
     _skin: Skin | None = None

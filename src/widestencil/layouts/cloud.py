@@ -69,7 +69,9 @@ class CloudLayout(Layout):
     def adjacency(self) -> Adjacency | None:
         """Only if some cells are stretched."""
         cloud = self.cloud
-        if cloud._domain is not None and cloud._owned is None:  # `fill` makes none
+        if cloud._domain is not None and (
+            cloud._owned is None or cloud._filled
+        ):  # `fill` makes none
             return None
         if cloud._cells is None or len(self.order) < len(cloud.interior) + len(cloud.boundary):
             found = Adjacency.infer(self)

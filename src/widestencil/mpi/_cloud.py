@@ -51,6 +51,7 @@ class Cloud:
     _walls: WalledRegion | None = None
     _interior_names: tuple[str, ...] = ()
     _filled = False  # by `fill`, so that every node is sure to be surrounded
+    _spacing: float | None = None  # if that was given a constant
 
     def __init__(
         self,
@@ -167,6 +168,7 @@ class Cloud:
                 domain, interior, boundary[: len(boundary) * (team.rank == team.size - 1)]
             )
             cloud._domain, cloud._filled = domain, True
+            cloud._spacing = None if callable(spacing) else float(spacing)
             cloud._share(mine, list(mine.groups))
         return cloud
 

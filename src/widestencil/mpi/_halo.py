@@ -30,6 +30,8 @@ from ._local import Local, alone, in_block, in_boxes
 
 # In spacings: what the accurate, positive and Neumann stencils may reach.
 LEAST_REACH = {2: 12, 3: 7}
+# In an evenly filled domain, the greatest local spacing over the given one.
+BESIDE_WALL = 1.5
 TRIES = 4
 
 
@@ -111,7 +113,10 @@ def _with_halo(block: Lattice, band: Band) -> Lattice:
 def _widening(cloud: Cloud, inside: Mask, band: Band, part_of: Callable[[Local], Part]) -> Part:
     x = cloud.points
     spacings = max(band.outer * GROWTH**WIDENINGS, LEAST_REACH[x.shape[1]])
-    needed = spacings * _spacing_at_most(x, inside)
+    if cloud._spacing is None:
+        needed = spacings * _spacing_at_most(x, inside)
+    else:
+        needed = np.full(len(x), spacings * BESIDE_WALL * cloud._spacing)
     for attempt in range(TRIES):
         part = part_of(in_boxes(cloud, _partition.halo_boxes(x, needed)))
         if cloud._filled and isinstance(part.scheme, Positive):  # it may need no rings at all

@@ -90,7 +90,7 @@ def _as_cloud(cloud: Cloud, nodes: Nodes, owned: Mask) -> serial.Cloud:
     groups = dict(zip(cloud._names, nodes.groups.T))
     local = serial.Cloud._of_domain(cloud._domain, nodes.points, groups)
     local._numbers, local._owned, local._total = nodes.numbers, owned, len(cloud)
-    local._normals = nodes.normals
+    local._normals, local._filled = nodes.normals, cloud._filled
     local._interior_groups = dict(
         zip(cloud._interior_names, map(np.flatnonzero, nodes.interior_groups.T))
     )
