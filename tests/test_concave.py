@@ -64,3 +64,12 @@ def test_a_neck_narrower_than_the_spacing_is_warned_of():
     cloud = cloud.with_groups({"ends": lambda x: abs(x[:, 0] - 1.5) == 1.5})
     with pytest.warns(UserWarning, match="neck"):
         ws.solve(ws.Poisson(), cloud, {"ends": lambda x: x[:, 0], "untagged": ws.Neumann(0)})
+
+
+def test_a_thin_shell_is_no_neck():
+    angle, radius = np.meshgrid(np.linspace(0, 3, 13), [0.97, 1], indexing="ij")
+    x = (radius * [np.cos(angle), np.sin(angle)]).reshape(2, -1).T
+    cloud = ws.Cloud(x, cells=2 * np.arange(12)[:, None] + [0, 1, 3, 2])
+    cloud = cloud.with_groups({"ends": np.isin(angle.ravel(), [0, 3])})
+    found = ws.solve(ws.Poisson(), cloud, {"ends": angle.ravel(), "untagged": ws.Neumann(0)})
+    assert abs(found.u - angle.ravel()).max() < 0.01

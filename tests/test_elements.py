@@ -4,8 +4,10 @@ from importlib import import_module
 
 import numpy as np
 import pytest
+from clouds import leaking
 
-pytestmark = pytest.mark.slow
+# The coarsest meshes do not resolve their holes.
+pytestmark = [pytest.mark.slow, leaking]
 NAMES = [
     "ell",
     "step",

@@ -12,7 +12,7 @@ from .._checks import name_place, warn
 from .._moments import monomials
 from .._rows import merge
 from .._types import Floats, Ints, Mask
-from .._vectors import unit
+from .._vectors import lengths, unit
 from ..neighbours.candidates import Candidates
 from ..neighbours.layout import Layout
 from .equations import Equations, State
@@ -23,6 +23,8 @@ NEAR = {2: 20, 3: 56}
 BEHIND, FAR_BEHIND = np.sin(np.radians([5, 30]))
 # Walls are back to back if the cosine between their normals is below this.
 OPPOSED = -0.8
+# They make a neck if they are nearer than this times the nearest interior node.
+THIN = 0.8
 # The share of the rows' misfits that does not cancel, as measured on holes and corners; and a
 # factor on that at a neck's mouth.
 UNCANCELLED, AT_MOUTH = 0.35, 0.2
@@ -55,7 +57,7 @@ def warn_if_leaking(system: System, monotone: Equations, state: State) -> None:
 
 def _suspects(system: System) -> tuple[Ints, Mask]:
     """The unknowns on or near concave walls that have a Neumann or Robin condition; and which of
-    them are at the mouth of a neck that is only a cell or two wide."""
+    them are at the mouth of a neck that is only about a cell wide."""
     layout, fluxes = system.layout, system.fluxes
     walls = np.setdiff1d(fluxes.nodes, fluxes.node[fluxes.free]).astype(np.intc)
     concave, sharp, thin = np.zeros((3, len(layout.points)), bool)
@@ -69,7 +71,11 @@ def _suspects(system: System) -> tuple[Ints, Mask]:
             behind = np.bincount(row, height > least, hi - lo) > 0
             marks[near.nodes[behind]] = marks[near.found[behind[row]]] = True
         opposed = (np.einsum("ni,ni->n", own, other) < OPPOSED) & (height < -FAR_BEHIND)
-        thin[near.nodes[row[opposed]]] = True
+        across, inward = np.full((2, hi - lo), np.inf)
+        for least_of, chosen in ((across, opposed), (inward, layout.boundary[near.found] == 0)):
+            np.minimum.at(least_of, row[chosen], lengths(v[chosen]))
+        # A shell that is thin throughout has no interior nodes, and no mouth.
+        thin[near.nodes] = (across < THIN * inward) & (inward < np.inf)
 
     if not layout.cloud._region.convex:
         layout.prepare_near()
