@@ -277,3 +277,13 @@ def test_one_flux_all_round_a_stretched_box_leaves_the_answer_of_a_line(kind, le
     equation = ws.Linear(A=1, c=1, f=lambda x: 10 * np.cos(np.pi * x[:, 0]))
     found, line = (ws.solve(equation, on, ws.Neumann(0)) for on in (cloud, ws.Cloud.tensor(ticks)))
     assert abs(found.u - line(cloud.points[:, 0])).max() < 1e-3
+
+
+@pytest.mark.parametrize("unit", [100, 1e4])
+def test_uneven_bare_points_may_have_unlike_units(unit):
+    square = ws.Cloud.grid([(0, 1), (0, 1)], 25)
+    x = square.points.copy()
+    x[square.interior] += np.random.default_rng(0).uniform(-0.01, 0.01, (23**2, 2))
+    exact, cloud = np.sin(np.pi * x).prod(axis=1), ws.Cloud(x * [unit, 1], square.boundary)
+    found = ws.solve(ws.Linear(np.diag([unit**2, 1]), f=-2 * np.pi**2 * exact), cloud, 0)
+    assert abs(found.u - exact).max() < 0.01

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from .._threads import run, spans
 from .._types import Floats, Ints, Mask
+from .._vectors import extent
 from ..geometry.points import nearest
 from ..geometry.regions import triangulate
 
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 STRETCHED = 3.0
 # Bare points are triangulated if, at this share of so many probes, the nearest few lie this flat.
 FLAT_SHARE, PROBES, FLAT = 0.01, 1000, 5.0
+# The axes are first scaled alike if that makes the nearest few round, or this much further apart.
+EVENER = 1.3
 NEAREST = {2: 12, 3: 32}
 # The nodes that one thread takes at a time.
 BATCH = 1 << 14
@@ -52,9 +55,15 @@ class Adjacency:
         count = NEAREST[points.shape[1]]
         if len(inside) <= count:
             return None
-        probes = inside[:: 1 + len(inside) // PROBES]
-        v = inside[nearest(inside, probes, count + 1)[1]] - probes[:, None]
-        if (aspect(v.swapaxes(1, 2) @ v) > FLAT).mean() < FLAT_SHARE:
+        width = np.ptp(extent(points), axis=0)
+        spacing, flat = _probed(inside, count)
+        if width.max() > STRETCHED * width.min():
+            # With unlike units on the axes, uneven columns of nodes can pass for round clusters.
+            scale = width / np.exp(np.log(width).mean())
+            apart, still_flat = _probed(inside / scale, count)
+            if apart > EVENER * spacing or (flat > 0.5 and still_flat < FLAT_SHARE):
+                points, flat = points / scale, 1.0
+        if flat < FLAT_SHARE:
             return None
         simplices = triangulate(points)[0]
         # The others may span a hole.
@@ -75,6 +84,14 @@ class Adjacency:
             front = (front @ self.graph) > reached
             reached, visits = reached + front, visits + front * np.intc(layer + 2)
         return visits
+
+
+def _probed(x: Floats, count: int) -> tuple[float, float]:
+    """The usual distance to the nearest point, and the share whose nearest few lie flat."""
+    probes = x[:: 1 + len(x) // PROBES]
+    distance, found = nearest(x, probes, count + 1)
+    v = x[found] - probes[:, None]
+    return float(np.median(distance[:, 1])), float((aspect(v.swapaxes(1, 2) @ v) > FLAT).mean())
 
 
 def aspect(covariance: Floats) -> Floats:
