@@ -180,3 +180,17 @@ def test_the_peak_of_barenblatts_solution_falls():
     cloud = ws.Cloud.grid([(-2.2, 2.2)] * 2, 33)
     (found,) = ws.evolve(ws.PLaplace(3), cloud, exact(cloud.points, 1), 2, 0, start=1, max_step=0.1)
     np.testing.assert_allclose(found.u, exact(cloud.points, 2), atol=0.03 * 0.09)
+
+
+@pytest.mark.parametrize("p", [1.6, 3, 6])
+def test_a_narrow_source_of_the_p_laplacian_is_right_or_reported(p):
+    line = ws.Cloud.grid([(-1, 1)], 401)
+
+    def peak(nodes):
+        half = nodes / 400
+        found = ws.solve(ws.PLaplace(p, -1.0 * (norm(line.points) < half) / half), line, 0)
+        return found.u.max() / (1 - half / p)
+
+    assert peak(33) == pytest.approx(1, abs=0.04)
+    with pytest.warns(UserWarning, match="source is too narrow"):
+        assert abs(peak(1) - 1) > 0.3

@@ -16,6 +16,9 @@ from .equation import Equation
 # For p below 2 and above. |∇u| and its floor are blended by this power, so that the floor is felt
 # only beside it; and the floor is at least this times the mean slope, over the width in cells.
 BLEND, FLAT = (4, 8), (0.25, 1.0)
+# The error is about |p − 2| / (p − 1) over the nodes across the source, or less if p < 2. The user
+# is told where that is above this share, and always of a source on one node.
+DOUBTFUL = (0.25, 0.04)
 
 
 class PLaplace(Equation):
@@ -34,6 +37,12 @@ class PLaplace(Equation):
         # About half the shortest side of each cell.
         total = laplacian(np.zeros(len(ops._layout.points)))._diagonal()
         half = 1 / np.sqrt(2 * np.where(total > 0, total, np.inf))
+        needed = abs(power) / (self.p - 1) / DOUBTFUL[power > 0] + 1.5 * bool(power)
+        if _nodes_across(ops, laplacian, f, total) < min(needed, ops._scheme.width / 2):
+            ops._caution = (
+                "PLaplace's source is too narrow for these nodes: its flux is not conserved, and u "
+                "may be wrong everywhere. Spread the source, or refine round it"
+            )
         from_source = (abs(f) * 2.5 * half / ops.dim) ** (1 / (self.p - 1))
         blend, flat = BLEND[power > 0], FLAT[power > 0]
         # Newton's method does better on the equation over |∇u|^(p−2), which does not degenerate.
@@ -69,6 +78,15 @@ class PLaplace(Equation):
         reach = ops._layout.cloud_width / (2 * ops.dim)
         load = np.sign(f) * (abs(f) * reach) ** (1 / (self.p - 1)) / reach
         return lambda u: laplacian(u) - load
+
+
+def _nodes_across(ops: Operators, laplacian: Operator, f: Floats, diagonal: Floats) -> float:
+    """The source's mass over that of its edges. It is w for a slab that is w nodes thick."""
+    values, within = np.zeros((2, len(ops._layout.points)))
+    values[ops._rows], within[ops._rows] = f, 1
+    edges = abs(laplacian(values).value - f * laplacian(within).value)
+    edges /= np.where(diagonal > 0, diagonal, np.inf)
+    return 2 * abs(values).sum() / ops.dim / edges.sum() if edges.any() else np.inf
 
 
 def _blended(blend: float, *sizes: Floats) -> Floats:

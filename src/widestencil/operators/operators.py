@@ -44,6 +44,8 @@ class Operators(ABC):
 
     # Whether the equation has taken u itself, as it does for an obstacle.
     _valued = False
+    # What the user is told beside a solution.
+    _caution: str | None = None
 
     def __init__(
         self,

@@ -275,6 +275,8 @@ class Problem:
         system, doubtful = self.system, self.ops._doubtful()
         if not self.settings.checks:
             return solution
+        if self.ops._caution:
+            warn(self.ops._caution)
         system.warn_if_thin(state)
         if system.total(self.ops._narrow):
             warn_if_leaking(system, self.monotone, state)
