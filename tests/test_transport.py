@@ -12,6 +12,7 @@ from scipy.linalg import sqrtm
 import widestencil as ws
 
 DISC = ws.Ball([0, 0], 1)
+unresolved = pytest.mark.filterwarnings("ignore:the nodes do not resolve target_density")
 
 
 def miss(found, exact):
@@ -94,6 +95,7 @@ def test_two_half_discs_close_their_gap(as_bodies):
     "side", [32, 64, *(pytest.param(n, marks=pytest.mark.slow) for n in (128, 256))]
 )
 @pytest.mark.parametrize("monitor", [ring, bell])
+@unresolved
 def test_a_monitor_serves_as_source_and_as_target(monitor, side):
     there = ws.transport(square(side), SQUARE, source_density=monitor)
     back = ws.transport(square(side), SQUARE, target_density=monitor)
@@ -107,6 +109,7 @@ def pictures():
 
 
 @pytest.mark.parametrize("side", [40, pytest.param(128, marks=pytest.mark.slow)])
+@unresolved
 def test_one_sharp_image_is_carried_to_another(side):
     source, target = pictures()
     found = ws.transport(square(side), SQUARE, source_density=source, target_density=target)
@@ -340,3 +343,15 @@ def test_stripes_finer_than_the_nodes_count_as_their_mean(period):
     image[::period] = 10
     found = ws.transport(square(21), SQUARE, source_density=image)
     assert miss(found, lambda x: x) < 0.01
+
+
+@pytest.mark.parametrize(("dim", "side", "stripes"), [(2, 17, 6), (3, 9, 2)])
+def test_stripes_of_the_target_that_are_too_fine_are_reported(dim, side, stripes):
+    sides = [(-0.5, 0.5)] * dim
+    cloud = ws.Cloud.grid(sides, side)
+    with pytest.warns(UserWarning, match="do not resolve target_density"):
+        ws.transport(
+            cloud,
+            ws.Box(sides),
+            target_density=lambda y: 1 + 9.0 * (np.cos(stripes * np.pi * y[:, -1]) > 0),
+        )

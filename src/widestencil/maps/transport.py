@@ -26,6 +26,7 @@ from ..solvers.monitor import make_solution
 from ..solvers.problem import warn_if_rough
 from ..solvers.solution import Solution
 from .densities import Field, as_field, checked
+from .misplaced import warn_if_misplaced
 from .pushing import Pushed, push, volumes_of
 from .targets import DENT, DomainTarget, Target
 
@@ -36,8 +37,6 @@ if TYPE_CHECKING:
 LEAKY = 1.25
 # Or if one node holds this share of the source.
 LUMP = 0.05
-# Or if the carried mass misses the target's mean or spread by this share of that spread.
-SPREAD = 0.03
 # The inverse takes at most so many Newton steps, each halved until it gains.
 INVERSE_STEPS = 60
 # As a share of its width, how far a curved target may bulge past the hull of its outline.
@@ -103,7 +102,8 @@ def transport(
             "rough. Use finer nodes round the peak"
         )
     elif callable(target_density) or np.ndim(target_density):
-        _warn_if_spread(found.image[mass > 0], mass[mass > 0], goal, g)
+        held = mass > 0
+        warn_if_misplaced(cloud.points[held], found.image[held], mass[held], goal, g)
     cost = mass[mass > 0] @ lengths(cloud.points - found.image)[mass > 0] ** 2
     return Transport(found.image, float(cost), found.potential, _mass=mass, _target=goal.hull)
 
@@ -119,22 +119,6 @@ def warn_if_leaky(found: Pushed) -> None:
             f"the nodes do not resolve this map: its Jacobian is off by a factor of about "
             f"{found.correction:.2g}. Use a finer cloud, best a grid, or milder densities"
         )
-
-
-def _warn_if_spread(image: Floats, mass: Floats, target: Target, g: Field) -> None:
-    """The carried mass should have the target's mean and standard deviation along each axis."""
-    y, volumes = target.quadrature
-    wanted, found = _moments(y, volumes * g(y)), _moments(image, mass)
-    if (miss := (abs(found - wanted) / wanted[1]).max()) > SPREAD:
-        warn(
-            f"the nodes do not resolve target_density: the carried mass misses its mean or its "
-            f"spread by {miss:.0%} of that spread. Use a finer cloud"
-        )
-
-
-def _moments(x: Floats, weights: Floats) -> Floats:
-    mean = np.average(x, axis=0, weights=weights)
-    return np.array([mean, np.sqrt(np.average((x - mean) ** 2, axis=0, weights=weights))])
 
 
 def node_values(cloud: Cloud, volumes: Floats, data: Data, name: str) -> tuple[Floats, Field]:
