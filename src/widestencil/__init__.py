@@ -30,7 +30,7 @@ from .solvers.evolve import evolve
 from .solvers.solution import ConvergenceError, Solution, save_series
 from .solvers.solve import solve
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Ball",
