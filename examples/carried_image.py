@@ -9,7 +9,7 @@ x, y = np.indices((120, 120)) / 119 - 0.5
 discs = 1 + 20.0 * (np.hypot(abs(x) - 0.22, y) < 0.17)
 frame = 1 + 20.0 * (abs(np.maximum(abs(x), abs(y)) - 0.3) < 0.07)
 box = ws.Box([(-0.5, 0.5)] * 2)
-found = ws.transport(ws.Cloud.grid(box.bounds, 60), box, source_density=discs, target_density=frame)
+found = ws.transport(ws.Cloud.grid(box.bounds, 80), box, source_density=discs, target_density=frame)
 print(found)
 
 random = np.random.default_rng(0)
