@@ -155,6 +155,9 @@ class Coupled(Problem):
     def _filter(self, monitor: Monitor) -> Filter:
         return CoupledFilter(self, monitor)
 
+    def _loose(self) -> float:
+        return 0.0
+
     def _first_guess(self, monitor: Monitor, initial: Floats | None) -> Floats:
         if initial is None:
             initial = np.concatenate([p._first_guess(p._monitor(), None) for p in self.problems])

@@ -155,8 +155,15 @@ class Filter:
             best = state if state.merit < best.merit else best
         return (state, True) if state.converged(tol) else (best, False)
 
+    def finished(self, monotone: State) -> State:
+        if monotone.converged(self.monitor.settings.tol):
+            return monotone
+        return self.monitor.converge(self.monotone, monotone.u)
+
     def solve(self, monotone: State, within: Mask | None = None) -> Filtered:
-        """From the monotone solution, which is also what is left if no accurate one is found."""
+        """From the monotone solution, which is also what is left if no accurate one is found.
+
+        It may be rough, and is finished only if the first attempt is not kept."""
         system, already = self.system, np.zeros(len(self.usable), bool)
         if self.monitor.settings.order == 2:
             # Where the monotone equation holds the flux, it is second-order and more robust.
@@ -184,5 +191,7 @@ class Filter:
                 troubled |= degenerate
             accurate = accurate & ~rough & ~self.widen(troubled & accurate, 2**round_)
             log.info("filter: %.1f%% of the unknowns stay accurate", 100 * system.mean(accurate))
+            monotone = self.finished(monotone)
+        monotone = self.finished(monotone)
         self.monitor.history[-1] = monotone.residual
         return Filtered(monotone, np.zeros_like(accurate), self.judge(monotone)[1])

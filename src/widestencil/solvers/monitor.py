@@ -82,9 +82,10 @@ class Monitor:
         equations: Equations,
         u: Floats,
         check: Callable[[System, Equations, State], None] | None = None,
+        loose: float = 0.0,
     ) -> State:
         """Solve monotone equations, or raise. `check` looks at the first iterate."""
-        system, tol = self.system, self.settings.tol
+        system, tol = self.system, max(self.settings.tol, loose)
         state = system.evaluate(equations, u)
         if not np.isfinite(state.merit):
             nodes = system.layout.names(system.free)

@@ -155,9 +155,10 @@ class Problem:
         if initial is not None and system.greatest(abs(initial).max())[0] > GAP * data:
             initial = None
         u = self._first_guess(monitor, initial)
+        loose = self._loose() if survey else 0.0
         try:
             state = monitor.converge(
-                equations, u, self._check_reach if survey and self.may_float else None
+                equations, u, self._check_reach if survey and self.may_float else None, loose
             )
         except ConvergenceError:
             modest, system.modest = system.modest, None
@@ -171,6 +172,15 @@ class Problem:
             )
         huge = system.greatest(abs(state.u).max())[0] > GAP * data
         return self._settled(monitor, state, data) if huge else state
+
+    def _loose(self) -> float:
+        """As a start for the accurate equation, u need only be within the scheme's own error."""
+        system, settings = self.system, self.settings
+        if settings.order is None or settings.max_iter is not None or system.modest:
+            return 0.0
+        if system.total(self.ops._narrow) and not self.may_float and system.has_dirichlet:
+            return max(system.scheme.width, 10) ** -2
+        return 0.0
 
     def _check_reach(self, system: System, equations: Equations, state: State) -> None:
         unbound = system.total(len(system.unbound))
