@@ -4,6 +4,7 @@ The end x = 0 has a Dirichlet condition. The rest has a Neumann condition, or a 
 """
 
 import sys
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -118,6 +119,7 @@ def rough_sizes(name: str) -> tuple[float, ...]:
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", ".*flux is not conserved")  # the table measures that
     rows = []
     for name in SHAPES:
         meshes = [[mesh(name, size, seed) for seed in range(3)] for size in sizes(name)]
