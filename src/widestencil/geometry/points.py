@@ -57,10 +57,10 @@ def check_spread(points: Floats) -> None:
         raise ValueError("the points are collinear; give one coordinate along their line")
 
 
-def nearest(points: Floats, x: Floats, count: int) -> tuple[Floats, Ints]:
+def nearest(points: Floats, x: Floats, count: int, workers: int = 1) -> tuple[Floats, Ints]:
     """Distances and indices of the points nearest to each x."""
     ranks = range(1, min(count, len(points)) + 1)
-    return interruptible(lambda: KDTree(points).query(x, ranks))
+    return interruptible(lambda: KDTree(points).query(x, ranks, workers=workers))
 
 
 def components(size: int, first: Ints, second: Ints) -> Ints:

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from .._checks import check_memory
+from .._machine import available_cores
 from .._progress import report
 from .._threads import spans
 from .._types import Floats, Ints, Mask
@@ -139,15 +140,19 @@ def thin(points: Floats, normals: Floats, radius: Floats, rank: Floats) -> Ints:
 
     Points that face apart, as across a slot, do not crowd each other.
     """
-    chosen = np.arange(len(points))
-    while len(chosen) > 1:
-        distance, other = nearest(points[chosen], points[chosen], 12)
-        facing = np.einsum("ni,nki->nk", normals[chosen], normals[chosen][other]) > 0.3
-        limit = np.where(facing, 1, 1e-3) * radius[chosen, None]
-        first, place = np.nonzero((distance < limit) & (rank[chosen][other] < rank[chosen, None]))
+    chosen, asking = np.arange(len(points)), np.arange(len(points))
+    while len(chosen) > 1 and len(asking):
+        own, workers = chosen[asking], available_cores() if len(asking) > BATCH else 1
+        distance, other = nearest(points[chosen], points[own], 12, workers)
+        within = distance < radius[own, None]
+        entry = np.flatnonzero(within & (rank[chosen][other] < rank[own, None]))
+        first, better = asking[entry // other.shape[1]], other.ravel()[entry]
+        a, b = (np.take(normals[chosen], ends, axis=0) for ends in (first, better))
+        touching = distance.ravel()[entry] < 1e-3 * radius[chosen][first]
+        crowded = (np.einsum("ni,ni->n", a, b) > 0.3) | touching
+        first, better = first[crowded], better[crowded]
         if not len(first):
             break
-        better = other[first, place]
         dropped = np.zeros(len(chosen), bool)
         while len(first):
             waiting = np.zeros(len(chosen), bool)
@@ -155,5 +160,7 @@ def thin(points: Floats, normals: Floats, radius: Floats, rank: Floats) -> Ints:
             dropped[first[~waiting[better]]] = True
             undecided = ~dropped[first] & ~dropped[better]
             first, better = first[undecided], better[undecided]
-        chosen = chosen[~dropped]
+        # Only these may have more points within their radius.
+        again = within[:, -1] & ~dropped[asking]
+        chosen, asking = chosen[~dropped], (np.cumsum(~dropped) - 1)[asking[again]]
     return chosen
