@@ -5,7 +5,7 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-from scipy import ndimage
+import scipy  # which loads ndimage on first use
 
 from .._checks import name_place, real_array
 from .._types import Data, Floats
@@ -41,8 +41,8 @@ def as_field(data: Data, name: str, bounds: Floats, spacing: float) -> Field:
     for axis, width in enumerate(np.clip(spacing / pixel, 1, image.shape)):
         half = int(width / 2) + 1
         box = np.clip((width + 1) / 2 - abs(np.arange(-half, half + 1)), 0, 1)
-        image = ndimage.correlate1d(image, box / box.sum(), axis, mode="reflect")
-    return lambda x: ndimage.map_coordinates(
+        image = scipy.ndimage.correlate1d(image, box / box.sum(), axis, mode="reflect")
+    return lambda x: scipy.ndimage.map_coordinates(
         image, ((x - bounds[:, 0]) / pixel).T, order=1, mode="nearest"
     )
 
@@ -83,7 +83,9 @@ class TargetDensity:
             )
         table = values.reshape(shape)
         if not inside.all():
-            table = table[tuple(ndimage.distance_transform_edt(table == 0, None, False, True))]
+            table = table[
+                tuple(scipy.ndimage.distance_transform_edt(table == 0, None, False, True))
+            ]
         table = np.log(table)
         self.range, self.contrast = (table.min() - 1, table.max() + 1), float(np.ptp(table))
         self.copies: list[Field] = []
@@ -94,7 +96,9 @@ class TargetDensity:
         while True:
             table = np.exp(table - self.range[1])
             for axis in range(dim):
-                table = ndimage.correlate1d(table, KERNEL / KERNEL.sum(), axis, mode="reflect")
+                table = scipy.ndimage.correlate1d(
+                    table, KERNEL / KERNEL.sum(), axis, mode="reflect"
+                )
             table = np.log(table) + self.range[1]
             self.copies.append(partial(_spline, table, origin, steps))
             slopes.append(_slope(table, steps))
@@ -136,4 +140,4 @@ def _slope(table: Floats, steps: Floats) -> float:
 
 def _spline(table: Floats, origin: Floats, steps: Floats, y: Floats) -> Floats:
     at = ((y - origin) / steps).T
-    return ndimage.map_coordinates(table, at, order=2, mode="nearest", prefilter=False)
+    return scipy.ndimage.map_coordinates(table, at, order=2, mode="nearest", prefilter=False)
