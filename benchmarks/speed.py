@@ -61,6 +61,8 @@ def reference(repeats: int) -> Iterator[Figure]:
                     f">= {target}",
                     repeats if what == "whole job" or dim == 3 else 5 * repeats,
                 )
+    default = (partial(job, "pucci", ball(20_000), backend=b) for b in ("reference", "compiled"))
+    yield ratio("20,000 nodes in 2D: whole job, default scheme", *default, ">= 30", 1)
 
 
 def scaling(repeats: int) -> Iterator[Figure]:
