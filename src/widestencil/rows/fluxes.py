@@ -124,7 +124,7 @@ class Fluxes:
 
         On a flat wall, neighbours no deeper than d need β ≥ 2 n·A n / d.
         """
-        row, face = self._own(near.nodes)
+        row, face, ambiguous = self._own(near.nodes)
         normal, count = self.normal[face], np.bincount(row, minlength=len(near.nodes))[row]
         depth = np.zeros(len(face))
         for v in _padded(near, self.layout)[row].swapaxes(0, 1):
@@ -134,29 +134,27 @@ class Fluxes:
         amount = 2 * across / np.where(depth > 0, depth * count, np.inf)
         # An ambiguous flux errs by O(1), which is harmless only in so far as a Robin's a rules.
         stiff = self.a[face] * depth
-        ambiguous = (self._plain_face[self.node[face]] < 0) & (count == 1)
-        return (
-            row,
-            face,
-            amount * np.select([self.free[face], ambiguous], [0, stiff / (1 + stiff)], 1),
-        )
+        share = np.select([self.free[face], ambiguous], [0, stiff / (1 + stiff)], 1)
+        return row, face, amount * share
 
-    def _own(self, nodes: Ints) -> tuple[Ints, Ints]:
-        """The faces at some nodes: the place of each one's node among those, and its number."""
+    def _own(self, nodes: Ints) -> tuple[Ints, Ints, Mask]:
+        """The faces at some nodes: the place of each one's node among those, its number, and
+        whether it is ambiguous."""
         place = np.full(len(self.layout.points), -1, np.intc)
         place[nodes] = np.arange(len(nodes))
         faces = np.flatnonzero(place[self.node] >= 0)
-        return place[self.node[faces]], faces
+        row = place[self.node[faces]]
+        alone = np.bincount(row, minlength=len(nodes)) == 1
+        return row, faces, ((self._plain_face[nodes] < 0) & alone)[row]
 
     def _offered(self, near: Candidates) -> tuple[Ints, Ints, Floats]:
         """The rows, faces and prices of the nodes' own fluxes, and then of their neighbours'."""
         nodes, plain = near.nodes, self._plain_face
-        (own_row, own), lends = self._own(nodes), plain[near.found] >= 0
+        (own_row, own, ambiguous), lends = self._own(nodes), plain[near.found] >= 0
         lent_row = near.rows()[lends]
-        ambiguous = (plain[nodes] < 0) & (np.bincount(own_row, minlength=len(nodes)) == 1)
         # A short arm needs much flux. Across thin cells that must not make a long one cheaper.
         cheap = OWN / self.layout.aspect[self.node[own]] ** 2
-        price = np.select([self.free[own], ambiguous[own_row]], [TURNING, AMBIGUOUS], cheap)
+        price = np.select([self.free[own], ambiguous], [TURNING, AMBIGUOUS], cheap)
         price = np.append(price, np.full(len(lent_row), LENT))
         return np.append(own_row, lent_row), np.append(own, plain[near.found[lends]]), price
 
