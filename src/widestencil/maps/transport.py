@@ -96,15 +96,16 @@ def transport(
     warn_if_rough(found.potential)
     warn_if_leaky(found)
     mass = f * volumes / (f @ volumes)
+    held = mass > 0
+    x, image = cloud.points[held], found.image[held]
     if mass.max() > max(LUMP, 10 / len(mass)):
         warn(
             f"one node holds {mass.max():.0%} of the source's mass, so the map and its cost are "
             "rough. Use finer nodes round the peak"
         )
     elif callable(target_density) or np.ndim(target_density):
-        held = mass > 0
-        warn_if_misplaced(cloud.points[held], found.image[held], mass[held], goal, g)
-    cost = mass[mass > 0] @ lengths(cloud.points - found.image)[mass > 0] ** 2
+        warn_if_misplaced(x, image, mass[held], goal, g)
+    cost = mass[held] @ lengths(x - image) ** 2
     return Transport(found.image, float(cost), found.potential, _mass=mass, _target=goal.hull)
 
 
